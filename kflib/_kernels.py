@@ -1,0 +1,132 @@
+"""The primitives as scalar loops: mpmath numbers run them as they are, and Numba compiles them.
+
+Each overwrites its array arguments. ``eps`` and ``tiny``, the smallest normal number, have the
+working type. So must every constant: a literal 0.5 would promote float32 to float64.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ._precision import Array
+
+
+def householder(A: Array, work: Array, eps: Any, tiny: Any) -> None:
+    """Make A upper triangular by reflections, passing over the rows that are zero already."""
+    rows, cols = A.shape
+    zero = eps - eps
+    for j in range(min(rows - 1, cols)):
+        below = zero
+        for c in range(j + 1, cols):
+            work[c] = zero
+        for i in range(j + 1, rows):
+            v = A[i, j]
+            if v != zero:
+                below += v * v
+                for c in range(j + 1, cols):
+                    work[c] += v * A[i, c]
+        top = A[j, j]
+        square = top * top + below
+        if below == zero or square <= tiny:
+            for i in range(j + 1, rows):
+                A[i, j] = zero
+            continue
+        A[j, j] = np.sqrt(square) if top < zero else -np.sqrt(square)
+        head = top - A[j, j]  # the reflector is (head, A[j + 1:, j])
+        scale = (eps / eps) / (A[j, j] * head)
+        for c in range(j + 1, cols):
+            work[c] = (work[c] + head * A[j, c]) * scale
+            A[j, c] += head * work[c]
+        for i in range(j + 1, rows):
+            v = A[i, j]
+            if v != zero:
+                A[i, j] = zero
+                for c in range(j + 1, cols):
+                    A[i, c] += v * work[c]
+
+
+def jacobi(X: Array, eps: Any, tiny: Any) -> None:
+    """Rotate the rows of X = [A', I] into [(AV)', V'], with orthogonal columns in AV."""
+    n, width = X.shape
+    zero, one = eps - eps, eps / eps
+    for _sweep in range(30):
+        rotated = False
+        for gap in range(1, n):
+            for p in range(n - gap):
+                q = p + gap
+                pp = qq = pq = zero
+                for k in range(width - n):
+                    pp += X[p, k] * X[p, k]
+                    qq += X[q, k] * X[q, k]
+                    pq += X[p, k] * X[q, k]
+                if min(pp, qq) > tiny and abs(pq) > (eps + eps) * np.sqrt(pp) * np.sqrt(qq):
+                    rotated = True
+                    scale = one / (pp + qq)  # keeps the squares below in range
+                    a, b = (qq - pp) * scale, (pq + pq) * scale
+                    a += np.sqrt(a * a + b * b) if a >= zero else -np.sqrt(a * a + b * b)
+                    norm = np.sqrt(a * a + b * b)
+                    cos, sin = a / norm, b / norm
+                    for k in range(width):
+                        first, second = X[p, k], X[q, k]
+                        X[p, k] = cos * first - sin * second
+                        X[q, k] = sin * first + cos * second
+        if not rotated:
+            break
+
+
+def gram_schmidt(A: Array, weights: Array, U: Array, d: Array, eps: Any, tiny: Any) -> None:
+    """Orthogonalize the rows of A from the last up; U starts as the identity."""
+    n, width = A.shape
+    for j in range(n - 1, -1, -1):
+        square = eps - eps
+        for k in range(width):
+            square += A[j, k] * weights[k] * A[j, k]
+        d[j] = square
+        for i in range(j if square > tiny else 0):
+            product = eps - eps
+            for k in range(width):
+                product += A[j, k] * weights[k] * A[i, k]
+            U[i, j] = product = product / square
+            for k in range(width):
+                A[i, k] -= product * A[j, k]
+
+
+def eliminate(A: Array, B: Array, eps: Any, tiny: Any) -> None:
+    """Turn B into A⁻¹B. Triangular and positive definite matrices need no pivoting."""
+    n, width = B.shape
+    for j in range(n - 1, -1, -1):
+        for i in range(j):
+            ratio = A[i, j] / A[j, j]
+            for k in range(j):
+                A[i, k] -= ratio * A[j, k]
+            for k in range(width):
+                B[i, k] -= ratio * B[j, k]
+    for j in range(n):
+        for k in range(width):
+            B[j, k] /= A[j, j]
+        for i in range(j + 1, n):
+            for k in range(width):
+                B[i, k] -= A[i, j] * B[j, k]
+
+
+def cholesky(C: Array, S: Array, variances: Array, pivoting: Array, eps: Any, tiny: Any) -> None:
+    """Fill the zeros S with a right factor of C, stopping at a pivot that is only roundoff."""
+    n = len(variances)
+    tolerance = eps + eps
+    for _ in range(n if pivoting[0] else 0):
+        tolerance += eps
+    for row in range(n):
+        j, best = -1, tolerance
+        for i in range(0 if pivoting[0] else row, n if pivoting[0] else row + 1):
+            if variances[i] > eps - eps and C[i, i] / variances[i] > best:
+                j, best = i, C[i, i] / variances[i]
+        if j < 0:
+            break
+        pivot = np.sqrt(C[j, j])
+        for i in range(n):
+            if variances[i] > eps - eps:
+                S[row, i] = C[j, i] / pivot
+        S[row, j], variances[j] = pivot, eps - eps  # a variance of zero marks a finished column
+        for i in range(n):
+            for k in range(n):
+                C[i, k] -= S[row, i] * S[row, k]

@@ -1,0 +1,16 @@
+"""The forms of the filter, one file each. Equation numbers are those of the paper.
+
+A form knows one step. Time, gaps, batches, input checks and breakdowns belong to the loop.
+"""
+
+from types import MappingProxyType
+
+from . import kf, sr_kf, svd_array, svd_kf, svd_srkf, ud_kf
+from ._base import Form, Update
+
+__all__ = ["FORMS", "Form", "Update"]
+
+#: The built-in forms by name: the paper's five, then svd-array.
+FORMS = MappingProxyType(
+    {file.FORM.name: file.FORM for file in (kf, sr_kf, ud_kf, svd_srkf, svd_kf, svd_array)}
+)

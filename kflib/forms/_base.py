@@ -1,0 +1,70 @@
+"""What a form is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._precision import Array
+
+
+class Update(NamedTuple):
+    """What a measurement update returns.
+
+    Attributes
+    ----------
+    P : the updated covariance, as the form carries it
+    dx : the correction of the state, K e, computed in the form's own way
+    gain : K, of shape (n, m)
+    whitener : any (m, m) matrix W with W Re W' = I, where Re is the innovation covariance
+    scales : m numbers whose squares multiply to det Re
+    """
+
+    P: Any
+    dx: Array
+    gain: Array
+    whitener: Array
+    scales: Array
+
+
+@dataclass(frozen=True, repr=False)
+class Form:
+    """One way to compute the Kalman filter. Pass it as ``method`` to run it.
+
+    A form carries a covariance as an array or a plain tuple of arrays. Its functions are pure,
+    and use array arithmetic and `kflib.linalg` only.
+
+    Parameters
+    ----------
+    name : str
+    start : callable
+        ``start(C)`` converts the covariance P0 to what the form carries.
+    predict : callable
+        ``predict(P, F, G, Q)`` returns the predicted covariance.
+    update : callable
+        ``update(P, e, H, R)`` returns an `Update`. The innovations ``e`` have a column per run.
+    root : callable or None
+        ``root(P)`` returns a square right factor. None says that the covariance itself is carried.
+    noise : callable, optional
+        ``noise(C)`` converts Q and R, once each. The default is ``start``.
+    order : int
+        Roundoff grows like ε κ**order with the problem's condition κ. Sets when to warn.
+    needs_definite_R : bool
+        Whether a singular R must be refused.
+    """
+
+    name: str
+    start: Callable[[Array], Any]
+    predict: Callable[[Any, Array, Array, Any], Any]
+    update: Callable[[Any, Array, Array, Any], Update]
+    root: Callable[[Any], Array] | None
+    noise: Callable[[Array], Any] | None = None
+    order: int = 1
+    needs_definite_R: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Form {self.name}>"
+
+
+def unchanged(C: Array) -> Array:
+    """Serve as ``start`` or ``root`` where there is nothing to convert."""
+    return C

@@ -1,0 +1,37 @@
+"""The square-root filter in QR array form, which carries S with P = S'S.
+
+The paper takes it from Kailath, Sayed and Hassibi, *Linear Estimation* (2000), pp. 434-436.
+"""
+
+from .._precision import Array
+from ..linalg import block, invert_upper, psd_factor, stack, triangularize, zeros
+from ._base import Form, Update, unchanged
+
+
+def predict(S: Array, F: Array, G: Array, Q_half: Array) -> Array:
+    """Time update, equation (4) in factors.
+
+    ::
+
+        [ S F'  ]  =  Θ [ S⁻ ]
+        [ Q½ G' ]       [ 0  ]
+    """
+    return triangularize(stack(S @ F.T, Q_half @ G.T))
+
+
+def update(S: Array, e: Array, H: Array, R_half: Array) -> Update:
+    """Measurement update, equations (5) to (7) in factors.
+
+    ::
+
+        [ R½    0 ]  =  Θ [ Re½  K̄' ]      K = K̄ (Re½')⁻¹
+        [ S H'  S ]       [ 0    S⁺ ]
+    """
+    m, n = H.shape
+    post = triangularize(block([R_half, zeros(m, n, S)], [S @ H.T, S]))
+    Re_half, K_bar, S = post[:m, :m], post[:m, m:].T, post[m:, m:]
+    whitener = invert_upper(Re_half).T
+    return Update(S, K_bar @ (whitener @ e), K_bar @ whitener, whitener, Re_half.diagonal())
+
+
+FORM = Form("sr-kf", psd_factor, predict, update, root=unchanged)
