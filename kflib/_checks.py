@@ -43,7 +43,9 @@ def numbers(name: str, value: Any, gaps: bool = False) -> Array:
         masked = any(isinstance(row, np.ma.MaskedArray) for row in rows)
         array: Array = np.ma.asarray(value) if masked else np.asarray(value)
     except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array: its rows differ in length") from error
+        raise ValueError(
+            f"{name} must be a rectangular array: its rows differ in length"
+        ) from error
     if array.dtype.kind in "mM":
         raise TypeError(f"{name} must hold numbers, got {array.dtype}")
     if masked:

@@ -103,8 +103,8 @@ def _compile(step: Any, carry: Any, inputs: Any, dtype: Any, backward: bool) -> 
 
     def argument(shape: tuple[int, ...], stacked: bool, varying: bool) -> Any:
         names.append(f"p{len(names)}")
-        row = f"k * {size_text(math.prod(shape))} + " if stacked else ""
-        return program.at(f"{names[-1]}[{row}", shape, varying)
+        row = f"k * {size_text(math.prod(shape))}" if stacked else "0"
+        return program.at((names[-1], row), shape, varying)
 
     homes = _map(lambda leaf: argument(leaf.shape, False, False), carry)
     state = _map(program.copy, homes)

@@ -18,7 +18,7 @@ WARN_FROM = 0.02  # standard deviations; leaves a margin to the 0.1 that must no
 _SINGULAR_FROM = 1 / 32  # of an innovation's standard deviation, where it has no noise floor
 _SINGULAR = "the innovation covariance is singular to working precision"
 _COVARIANCE = "the state covariance overflowed, or is singular and this form must invert it"
-_OVERFLOW = "the estimate or its log-likelihood overflowed"
+OVERFLOW = "the estimate or its log-likelihood overflowed"
 _REDUNDANT = "the measurements are nearly redundant, or very precise for their size"
 _CANCELLING = "the state is known far more closely than its size or its prior spread"
 
@@ -106,7 +106,7 @@ def assess(
         valid = np.where(broken.any(axis=0), first + broken.argmax(axis=0), np.inf)
         k = broken.any(axis=1).argmax()
         lost_early = not np.isfinite(var_pred[k]).all()
-        cause = _SINGULAR if singular[k] and not lost_early else _OVERFLOW
+        cause = _SINGULAR if singular[k] and not lost_early else OVERFLOW
         cause = _COVARIANCE if unusable[k] and cause != _SINGULAR else cause
     kept = int(min(len(x), valid.max() - first))
     innovation, state, suspect = innovation[:kept], state[:kept], None
@@ -125,7 +125,7 @@ def remedy(form: Form, cause: str, recondition: bool) -> str:
     particular = {
         _SINGULAR: "some noise in R, or fewer perfect sensors",
         _COVARIANCE: "a look at F for unstable states that no sensor sees",
-        _OVERFLOW: "smaller units, or a look at F and z",
+        OVERFLOW: "smaller units, or a look at F and z",
     }
     options.append(particular.get(cause, "a narrower P0, or an origin nearer the state"))
     return "; ".join([*options, "or a higher precision"])

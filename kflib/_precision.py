@@ -19,7 +19,7 @@ class Arithmetic(NamedTuple):
     eps: float
     cast: Callable[[Any], Array]
     log: Callable[[Any], Array]
-    pi: Any
+    log_2pi: Any
 
 
 @cache
@@ -33,13 +33,14 @@ def _decimal(digits: int) -> Arithmetic:
     number.__truediv__ = lambda a, b: context.nan if type(b) is number and not b else divide(a, b)
     number.__rtruediv__ = lambda a, b: number(b) / a
     cast, log = np.frompyfunc(number, 1, 1), np.frompyfunc(context.log, 1, 1)
-    return Arithmetic(np.dtype(object), float(context.eps), cast, log, +context.pi)
+    return Arithmetic(np.dtype(object), float(context.eps), cast, log, context.log(2 * context.pi))
 
 
 @cache
 def _binary(name: str) -> Arithmetic:
     dtype = np.dtype(name)
-    return Arithmetic(dtype, float(np.finfo(dtype).eps), dtype.type, np.log, dtype.type(np.pi))
+    eps = float(np.finfo(dtype).eps)
+    return Arithmetic(dtype, eps, dtype.type, np.log, dtype.type(np.log(2 * np.pi)))
 
 
 def arithmetic(precision: Precision) -> Arithmetic:

@@ -45,7 +45,9 @@ def transformation(H: Array, noise: Array, scale: Array) -> Array:
     steps, m = np.broadcast_shapes(H.shape[:2], noise.shape)
     each, identity = np.arange(steps), np.eye(m, dtype=int)
     # Carry T beside H through the elimination, in H's own arithmetic.
-    rows = np.concatenate([np.broadcast_to(H, (steps, *H.shape[1:])), np.zeros((steps, m, m), int)], 2)
+    rows = np.concatenate(
+        [np.broadcast_to(H, (steps, *H.shape[1:])), np.zeros((steps, m, m), int)], 2
+    )
     rows = rows.astype(H.dtype)
     rows[:, :, -m:] += identity + H.flat[0] * 0
     signal = (abs(H.astype(float)) * scale).max(axis=2)

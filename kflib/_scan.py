@@ -26,6 +26,11 @@ def _rows(tree: Any, order: int) -> Iterator[Any]:
     return repeat(tree[0]) if len(tree) == 1 else iter(tree[::order])
 
 
+def first_row(tree: Any) -> Any:
+    """Return the first step's share of a nested tuple of stacks."""
+    return next(_rows(tree, 1))
+
+
 def scan(
     step: Step, carry: Any, inputs: Any, steps: int, engine: str, backward: bool = False
 ) -> tuple[Any, list[Array]]:

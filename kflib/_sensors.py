@@ -6,6 +6,7 @@ import numpy as np
 
 from ._checks import correlations
 from ._precision import Arithmetic, Array
+from ._problem import Options
 from ._recondition import compensated_product, transformation
 from ._scan import convert
 from .linalg import psd_factor
@@ -23,11 +24,16 @@ class Sensors(NamedTuple):
     noise: Array  # likewise for the noise levels
     perfect: Array  # the sensors that may have no noise of their own
 
+    def for_user(self, A: Array) -> Array:
+        """Turn matrices that act on these innovations into ones that act on the user's."""
+        return A if self.T is None else A @ self.T
+
 
 def rounded(name: str, array: Array, arithmetic: Arithmetic) -> Array:
     """Convert input to the working arithmetic, refusing what it cannot hold."""
     if arithmetic.dtype == object:
-        return arithmetic.cast(array.astype(float))
+        with np.errstate(invalid="ignore"):  # gaps are NaN
+            return arithmetic.cast(array.astype(float))
     result = array.astype(arithmetic.dtype, order="C", copy=False)
     if arithmetic.dtype == np.float32:
         variances = array.diagonal(0, -2, -1) if name in ("Q", "R", "P0") else np.zeros(1)
@@ -51,7 +57,7 @@ def _perfect(R: Array) -> Array:
     return silent | (smallest <= 4 * m * np.finfo(R.dtype).eps)
 
 
-def prepare(options: Any, H: Array, R: Array, z: Array, scale: Array | None) -> Sensors:
+def prepare(options: Options, H: Array, R: Array, z: Array, scale: Array | None) -> Sensors:
     """Prepare stacks H and R, and z of shape (steps, m, runs) with the same gaps in each run.
 
     A missing sensor becomes one that reads zero, sees no state and has independent unit noise.
@@ -85,7 +91,11 @@ def prepare(options: Any, H: Array, R: Array, z: Array, scale: Array | None) -> 
             # What rounding the input to float32, or a singular R, has blurred stays blurred.
             blurred = perfect.any() or (H != H_given).any() or (z != z_given).any()
             R_half = compensated_product(T, convert(psd_factor, R, engine).mT)
-            H, R, z = compensated_product(T, H), R_half @ R_half.mT, compensated_product(per_step(T), z)
+            H, R, z = (
+                compensated_product(T, H),
+                R_half @ R_half.mT,
+                compensated_product(per_step(T), z),
+            )
             T_size = abs(T.astype(float))
             H_size = T_size @ H_size if blurred else abs(H.astype(float))
             noise = (T_size @ noise[..., None])[..., 0]

@@ -33,12 +33,16 @@ def size_text(size: int) -> str:
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
     """An array in the workspace. ``layout`` is a NumPy view, never read, that tracks its slices."""
 
-    def __init__(self, program: "Program", start: str, layout: Array, varying: bool) -> None:
-        self.program, self.start, self.layout, self.varying = program, start, layout, varying
+    def __init__(
+        self, program: "Program", place: tuple[str, str], layout: Array, varying: bool
+    ) -> None:
+        self.program, self.place, self.layout, self.varying = program, place, layout, varying
+        self.base = place[0]
+        self.offset = f"{place[1]} + {size_text(layout.ctypes.data - _ORIGIN.ctypes.data)}"
         self.shape, self.ndim, self.dtype = layout.shape, layout.ndim, program.dtype
 
     def _view(self, layout: Array) -> "Traced":
-        return Traced(self.program, self.start, layout, self.varying)
+        return Traced(self.program, self.place, layout, self.varying)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -87,14 +91,13 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         """Write the entry at the loop indices i0, i1, ..., after broadcasting to ``shape``."""
         strides = np.broadcast_to(self.layout, shape).strides
         terms = [f"i{i} * {size_text(step)}" for i, step in enumerate(strides) if shape[i] > 1]
-        offset = size_text(self.layout.ctypes.data - _ORIGIN.ctypes.data)
-        return f"{self.start}{' + '.join([offset, *terms])}]"
+        return f"{self.base}[{' + '.join([self.offset, *terms])}]"
 
     def as_array(self) -> str:
         """Write a contiguous matrix, or the transpose of one, as a Numba array."""
         if not self.layout.flags.c_contiguous:
             return f"{self.T.as_array()}.T"
-        return f"carray(shift(w, {self.entry(())[2:-1]}), {self.shape})"
+        return f"carray(shift(w, {self.offset}), {self.shape})"
 
 
 class Program:
@@ -105,15 +108,15 @@ class Program:
         self.setup: list[str] = []
         self.body: list[str] = []
 
-    def at(self, start: str, shape: tuple[int, ...], varying: bool) -> Traced:
-        """Name a contiguous array; ``start`` is source text such as ``"w[12 + "``."""
+    def at(self, place: tuple[str, str], shape: tuple[int, ...], varying: bool) -> Traced:
+        """Name a contiguous array at a pointer and an offset, both as source text."""
         strides = [math.prod(shape[i + 1 :]) for i in range(len(shape))]
-        return Traced(self, start, as_strided(_ORIGIN, shape, strides), varying)
+        return Traced(self, place, as_strided(_ORIGIN, shape, strides), varying)
 
     def new(self, shape: tuple[int, ...], sources: Sequence[Traced]) -> Traced:
         """Reserve workspace for an array that is computed from ``sources``."""
         start, self.size = self.size, self.size + math.prod(shape)
-        return self.at(f"w[{size_text(start)} + ", shape, any(each.varying for each in sources))
+        return self.at(("w", size_text(start)), shape, any(each.varying for each in sources))
 
     def copy(self, array: Traced, *others: Traced) -> Traced:
         """Make a contiguous copy, anew at each step if it or one of ``others`` varies."""
@@ -127,13 +130,16 @@ class Program:
         out = self.assign(self.new(value.shape, []), "real(0)")
         for number in np.unique(value[value != 0]):
             places = tuple(np.flatnonzero(value == number).tolist())
-            self.setup += [f"for i in {places}:", f"    {out.start}i] = {float(number)!r}"]
+            self.setup += [f"for i in {places}:", f"    w[{out.offset} + i] = {float(number)!r}"]
         return out
 
     def assign(self, out: Traced, formula: str, *operands: Traced, total: bool = False) -> Traced:
         """Write ``out = formula(operands)`` entry by entry; ``total`` sums over one more axis."""
         shape = np.broadcast_shapes(*(each.shape for each in operands)) if total else out.shape
-        value, target = formula.format(*(each.entry(shape) for each in operands)), out.entry(out.shape)
+        value, target = (
+            formula.format(*(each.entry(shape) for each in operands)),
+            out.entry(out.shape),
+        )
         lines = [f"{target} = {value}"]
         for axis in reversed(range(len(shape))):
             if shape[axis] > 1:

@@ -1,0 +1,206 @@
+"""The paper's experiments, and the measurement of roundoff itself.
+
+``methods`` are names or `Form` objects. Trouble is recorded, not raised: the column ``status``
+says "ok", "warning" or "breakdown". ``progress`` shows a bar: by default only in a terminal, so
+that none is stored in a notebook.
+"""
+
+import time
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from . import _checks, _problem, examples
+from ._precision import Array, Precision
+from .errors import RoundoffWarning
+from .filtering import filter
+from .forms import FORMS, Form
+from .model import Model, simulate
+from .results import FilterResult
+
+__all__ = [
+    *("DELTAS", "PAPER_FORMS", "distance_from_exact", "distance_sweep", "published"),
+    *("rmse_sweep", "table1", "table2"),
+]
+
+PAPER_FORMS = ("kf", "sr-kf", "ud-kf", "svd-srkf", "svd-kf")
+DELTAS = tuple(float(f"1e-{power}") for power in range(1, 17))  #: Table 2 stops at 1e-14
+_STEPS, _TIMED_RUNS = 100, 20
+Methods = Sequence[str | Form]
+
+
+def _bar(deltas: Iterable[float], progress: bool | None) -> Any:
+    from tqdm import tqdm
+
+    return tqdm(deltas, unit="δ", leave=False, disable=None if progress is None else not progress)
+
+
+def _run(
+    model: Model, z: Any, method: str | Form, **options: Any
+) -> tuple[FilterResult, dict[str, Any]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RoundoffWarning)
+        result = filter(model, z, method=method, on_breakdown="nan", **options)
+    warned = any(each.category is RoundoffWarning for each in caught)
+    status = "breakdown" if result.breakdown else "warning" if warned else "ok"
+    return result, {"method": result._problem.options.form.name, "status": status}
+
+
+def _rmse(x: Array, estimate: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.sqrt(np.mean((x - estimate) ** 2, axis=(0, 1)))  # equation (27)
+
+
+def published(table: int) -> pd.DataFrame:
+    """Return Table 1 or 2 as the paper prints it, laid out like `table1` or `table2`."""
+    if table not in (1, 2):
+        raise ValueError(f"table must be 1 or 2, got {table!r}")
+    with (files("kflib") / "data" / f"table{table}.csv").open() as file:
+        frame = pd.read_csv(file, comment="#", index_col=0)
+    return frame if table == 1 else frame.rename(columns=float).rename_axis(columns="delta")
+
+
+def table1(runs: int = 500, seed: int = 0) -> pd.DataFrame:
+    """Compute the paper's Table 1, on ``runs`` simulations of Example 1 that start at the mean.
+
+    Returns
+    -------
+    DataFrame
+        A row per form. For each state, ``rmse`` is equation (27); ``mre`` is (28) divided by the
+        number of runs, in percent; ``median`` is the median of the same ratios. Ratios are NaN
+        for x3, which is zero. ``cpu`` is the median time in seconds of up to 20 single runs.
+    """
+    model, table = examples.satellite(), {}
+    x, z = simulate(model, _STEPS, runs=_checks.count("runs", runs), seed=seed, start="mean")
+    last = np.where(x[:, -1] == 0, np.nan, x[:, -1])
+    for method in PAPER_FORMS:
+        estimate, seconds = filter(model, z, method=method).x, []
+        for single in z[:_TIMED_RUNS]:
+            began = time.perf_counter()
+            filter(model, single, method=method)
+            seconds.append(time.perf_counter() - began)
+        ratios = 100 * abs(1 - estimate[:, -1] / last)
+        scores = _rmse(x, estimate), ratios.mean(axis=0), np.median(ratios, axis=0)
+        table[method] = [*np.concatenate(scores), np.median(seconds)]
+    names = [f"{score}_x{i}" for score in ("rmse", "mre", "median") for i in range(1, 5)]
+    return pd.DataFrame(table, [*names, "cpu"]).T.rename_axis("method")
+
+
+def rmse_sweep(
+    deltas: Iterable[float] = DELTAS,
+    methods: Methods = PAPER_FORMS,
+    *,
+    runs: int = 500,
+    seed: int = 0,
+    progress: bool | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Score forms against the truth on Example 2, with the same noise for every δ.
+
+    Further keywords go to `filter`.
+
+    Returns
+    -------
+    DataFrame
+        ``delta``, ``method``, ``status`` and ``rmse``, the norm of the four states' RMSE.
+    """
+    rows = []
+    for delta in _bar(deltas, progress):
+        model = examples.ill_conditioned(delta)
+        x, z = simulate(model, _STEPS, runs=_checks.count("runs", runs), seed=seed, start="mean")
+        for method in methods:
+            result, row = _run(model, z, method, **options)
+            rows.append(
+                {"delta": delta, **row, "rmse": np.hypot.reduce(_rmse(x, result.x).astype(float))}
+            )
+    return pd.DataFrame(rows)
+
+
+def table2(runs: int = 500, seed: int = 0) -> pd.DataFrame:
+    """Compute the paper's Table 2: `rmse_sweep` as forms by δ, with NaN for a breakdown."""
+    sweep = rmse_sweep(DELTAS[:14], runs=runs, seed=seed)
+    table = sweep.pivot(index="method", columns="delta", values="rmse")
+    return table.loc[list(PAPER_FORMS), list(DELTAS[:14])]
+
+
+def distance_from_exact(
+    model: Model,
+    z: ArrayLike,
+    methods: Methods = tuple(FORMS),
+    *,
+    u: ArrayLike | None = None,
+    precision: Precision = "float64",
+    digits: int = 60,
+    **options: Any,
+) -> pd.DataFrame:
+    """Measure each form's roundoff against ``sr-kf`` in ``digits`` digits, on the same inputs.
+
+    For float32, both get the inputs as rounded to float32. Further keywords go to `filter`.
+
+    Returns
+    -------
+    DataFrame
+        A row per form, with ``status``, the ``indicator`` behind the warning, and the largest
+        distances over all steps and entries: ``x`` and ``loglik`` as they are, ``x_sigmas`` in
+        exact standard deviations, and ``P`` in products of them.
+    """
+    problem = _problem.problem(model, z, u, _problem.options("sr-kf", digits, False, "numpy"))
+    if precision == "float32":
+        model = replace(
+            model, **{k: np.float32(v) for k, v in vars(model).items() if v is not None}
+        )
+        z, u = np.float32(problem.z), None if problem.u is None else np.float32(problem.u)
+    exact, rows = filter(model, z, u=u, method="sr-kf", precision=digits), []
+    std = np.where(exact.std > 0, exact.std, np.inf).astype(float)
+    for method in methods:
+        result, row = _run(model, z, method, u=u, precision=precision, **options)
+        with np.errstate(all="ignore"):
+            x, P, loglik = (
+                abs(
+                    np.asarray(
+                        np.asarray(getattr(result, name)).astype(object) - getattr(exact, name),
+                        float,
+                    )
+                )
+                for name in ("x", "P", "loglik")
+            )
+            distances = {
+                "x": x,
+                "x_sigmas": x / std,
+                "P": P / std[..., None] / std[..., None, :],
+                "loglik": loglik,
+            }
+        rows.append(
+            row | {"indicator": result.roundoff} | {k: v.max() for k, v in distances.items()}
+        )
+    return pd.DataFrame(rows).set_index("method")
+
+
+def distance_sweep(
+    deltas: Iterable[float] = DELTAS[:15],
+    methods: Methods = tuple(FORMS),
+    *,
+    steps: int = _STEPS,
+    seed: int = 0,
+    progress: bool | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Run `distance_from_exact`, with any further keywords, on one run of Example 2 for each δ.
+
+    Returns
+    -------
+    DataFrame
+        Its columns, after ``delta`` and ``method``.
+    """
+    tables = {}
+    for delta in _bar(deltas, progress):
+        model = examples.ill_conditioned(delta)
+        _, z = simulate(model, steps, seed=seed, start="mean")
+        tables[delta] = distance_from_exact(model, z, methods, **options)
+    return pd.concat(tables, names=["delta"]).reset_index()

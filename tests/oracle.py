@@ -1,0 +1,65 @@
+"""The textbook filter and smoother in 150 digits. It shares no code with kflib."""
+
+from types import SimpleNamespace
+
+import mpmath
+import numpy as np
+
+mp = mpmath.MPContext()
+mp.dps = 150
+lift = np.frompyfunc(mp.mpf, 1, 1)
+PARTS = ("F", "G", "B", "Q", "H", "R", "x0", "P0")
+
+
+def parts(model):
+    """The model's arrays as exact numbers."""
+    found = {name: getattr(model, name) for name in PARTS}
+    return {name: lift(value) for name, value in found.items() if value is not None}
+
+
+@np.errstate(invalid="ignore")
+def run(model, z, u=None):
+    """Filter and smooth. The result holds floats, and the unrounded terms as `exact_terms`."""
+    given = model if isinstance(model, dict) else parts(model)
+    z = np.asarray(z, float).reshape(len(z), -1)
+    x, P, steps = given["x0"], given["P0"], []
+    for k, row in enumerate(z):
+        now = {name: M[k] if M.ndim == 3 else M for name, M in given.items()}
+        F, G, seen = now["F"], now["G"], ~np.isnan(row)
+        x, P = F @ x, F @ P @ F.T + G @ now["Q"] @ G.T
+        if u is not None:
+            x = x + now["B"] @ lift(np.atleast_1d(np.asarray(u, float)[k]))
+        step = {"x_pred": x, "P_pred": P, "F": F, "loglik_terms": mp.zero}
+        step["innovation_cov"] = now["H"] @ P @ now["H"].T + now["R"]
+        step["innovations"] = lift(row) - now["H"] @ x
+        step["gain"] = lift(np.zeros((len(x), len(row))))
+        step["score"], step["information"], step["keep"] = 0 * x, 0 * P, lift(np.eye(len(x)))
+        if seen.any():
+            H, e = now["H"][seen], step["innovations"][seen]
+            Re = mp.matrix(step["innovation_cov"][seen][:, seen].tolist())
+            inverse = np.array(mp.inverse(Re).tolist())
+            K = step["gain"][:, seen] = P @ H.T @ inverse
+            step["score"], step["information"] = H.T @ inverse @ e, H.T @ inverse @ H
+            step["keep"] = step["keep"] - K @ H
+            x, P = x + K @ e, P - K @ H @ P
+            step["loglik_terms"] = -(mp.log(mp.det(2 * mp.pi * Re)) + e @ inverse @ e) / 2
+        steps.append(step | {"x": x, "P": P})
+    r, N = 0 * x, 0 * P
+    for step in reversed(steps):  # Bryson and Frazier's smoother, which allows a singular P_pred
+        step["x_smooth"] = step["x"] + step["P"] @ r
+        step["P_smooth"] = step["P"] - step["P"] @ N @ step["P"]
+        F, keep = step["F"], step["keep"]
+        r, N = F.T @ (step["score"] + keep.T @ r), F.T @ (step["information"] + keep.T @ N @ keep) @ F
+    exact = {name: np.array([step[name] for step in steps]) for name in steps[0]}
+    result = SimpleNamespace(**{name: value.astype(float) for name, value in exact.items()})
+    result.exact, result.loglik = exact, float(exact["loglik_terms"].sum())
+    result.std = np.sqrt(result.P.diagonal(0, 1, 2).clip(0))
+    return result
+
+
+def slope(model, z, u, name, change, burn=0):
+    """The derivative of the log-likelihood along a change of one array, by central differences."""
+    step, given = mp.mpf(10) ** -50, parts(model)
+    ends = [given | {name: given[name] + sign * step * lift(change)} for sign in (1, -1)]
+    high, low = (run(end, z, u).exact["loglik_terms"][burn:].sum() for end in ends)
+    return float((high - low) / (2 * step))
