@@ -12,37 +12,35 @@ from ._precision import Array
 
 
 def householder(A: Array, work: Array, eps: Any, tiny: Any) -> None:
-    """Make A upper triangular by reflections, passing over the rows that are zero already."""
+    """Make A upper triangular. Loops span whole rows, because a fixed length vectorizes best."""
     rows, cols = A.shape
     zero = eps - eps
     for j in range(min(rows - 1, cols)):
-        below = zero
-        for c in range(j + 1, cols):
+        top, below = A[j, j], zero
+        for c in range(cols):
             work[c] = zero
         for i in range(j + 1, rows):
             v = A[i, j]
             if v != zero:
                 below += v * v
-                for c in range(j + 1, cols):
+                for c in range(cols):
                     work[c] += v * A[i, c]
-        top = A[j, j]
-        square = top * top + below
-        if below == zero or square <= tiny:
+        if below != zero and not top * top + below <= tiny:  # NaN must spread
+            norm = np.sqrt(top * top + below) if top < zero else -np.sqrt(top * top + below)
+            head = top - norm  # the reflector is (head, A[j + 1:, j])
+            scale = (eps / eps) / (norm * head)
+            for c in range(cols):
+                work[c] = (work[c] + head * A[j, c]) * scale if c > j else zero
+                A[j, c] += head * work[c]
+            A[j, j] = norm
             for i in range(j + 1, rows):
-                A[i, j] = zero
-            continue
-        A[j, j] = np.sqrt(square) if top < zero else -np.sqrt(square)
-        head = top - A[j, j]  # the reflector is (head, A[j + 1:, j])
-        scale = (eps / eps) / (A[j, j] * head)
-        for c in range(j + 1, cols):
-            work[c] = (work[c] + head * A[j, c]) * scale
-            A[j, c] += head * work[c]
-        for i in range(j + 1, rows):
-            v = A[i, j]
-            if v != zero:
-                A[i, j] = zero
-                for c in range(j + 1, cols):
-                    A[i, c] += v * work[c]
+                v = A[i, j]
+                if v != zero:
+                    for c in range(cols):
+                        A[i, c] += v * work[c]
+    for i in range(rows):
+        for c in range(min(i, cols)):
+            A[i, c] = zero
 
 
 def jacobi(X: Array, eps: Any, tiny: Any) -> None:

@@ -73,7 +73,7 @@ def start(model: Model, options: Options, runs: int) -> State:
     """Return the state before the first step."""
     x = rounded("x0", model.x0, options.arithmetic)[:, None].repeat(runs, axis=1)
     P = options.form.start(rounded("P0", model.P0, options.arithmetic))
-    return State(0, x, P, _monitor.Memory(abs(model.x0), np.sqrt(model.P0.diagonal())))
+    return State(0, x, P, _monitor.Memory(abs(model.x0)[:, None], np.sqrt(model.P0.diagonal())[:, None]))
 
 
 def rows(matrix: Array, steps: slice) -> Array:
@@ -136,7 +136,7 @@ def advance(
     watched = [xs, terms, surprise, whitener, gain, var_pred, var]
     F = None if moves is None else moves[0]
     memory, verdict = _monitor.assess(
-        form, arithmetic.eps, state.memory, state.step, F, sensors, watched
+        options, state.memory, state.step, F, sensors, watched
     )
     record = Record(
         slice(None), state.step, moves, Bu, sensors, verdict, terms, xs, white, whitener, gain, kept
@@ -199,7 +199,7 @@ def report(
     form, error = options.form, None
     first = min(verdicts, key=lambda verdict: verdict.valid.min())
     if first.cause:
-        advice = _monitor.remedy(form, first.cause, options.recondition)
+        advice = _monitor.remedy(options, first.cause)
         error = BreakdownError(form.name, int(first.valid.min()), first.cause, advice)
         if fatal:
             raise error
@@ -210,6 +210,6 @@ def report(
             os.path.dirname(__file__) + os.sep
         ):
             level, frame = level + 1, frame.f_back
-        advice = _monitor.remedy(form, cause, options.recondition)
+        advice = _monitor.remedy(options, cause)
         warnings.warn(RoundoffWarning(form.name, step, cause, advice), stacklevel=level)
     return error

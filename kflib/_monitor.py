@@ -3,7 +3,8 @@
 The roundoff indicator is a first-order estimate, in standard deviations of the state. Let v be
 the size of the numbers that enter a step: the states, or their standard deviations. Rounding them
 moves the whitened innovation by ε |W||H|v, and the state by ε (v + |K||H|v). A form that works
-with variances (order 2) suffers the square of the standard deviations' share.
+with variances (order 2) suffers the square of the standard deviations' share. One that divides by
+Re passes the innovation's share to each state, times the factor by which that state's std shrinks.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ._precision import Array
+from ._problem import Options
 from ._sensors import Sensors
-from .forms import Form
 
 WARN_FROM = 0.02  # standard deviations; leaves a margin to the 0.1 that must not pass unnoticed
 _SINGULAR_FROM = 1 / 32  # of an innovation's standard deviation, where it has no noise floor
@@ -24,7 +25,7 @@ _CANCELLING = "the state is known far more closely than its size or its prior sp
 
 
 class Memory(NamedTuple):
-    """What the monitor keeps of the steps so far, one number per state."""
+    """What the monitor keeps of the steps so far, as columns with a number per state."""
 
     size: Array
     std: Array
@@ -40,92 +41,91 @@ class Verdict(NamedTuple):
     suspect: tuple[int, str] | None  # the first step to warn of, and why
 
 
-def _times(A: Array, v: Array) -> Array:
-    """Multiply each row of v by its matrix, or by the one matrix."""
-    return v @ A[0].T if len(A) == 1 else np.einsum("kij,kj->ki", A, v)
+def _sizes(array: Array) -> Array:
+    """Return magnitudes with time last, where NumPy works fastest on small matrices."""
+    return np.abs(array.transpose(*range(1, array.ndim), 0).astype(float, copy=False), order="C")
 
 
-def _largest(A: Array) -> Array:
+def _largest(array: Array) -> Array:
     """Return the largest magnitude among the runs, passing over those that have broken down."""
-    if A.shape[-1] == 1:
-        return abs(A[..., 0])
-    return np.fmax(np.fmax.reduce(A, -1), -np.fmin.reduce(A, -1))
+    if array.shape[-1] == 1:
+        return _sizes(array[..., 0])
+    array = array.astype(float, copy=False)
+    return np.fmax(_sizes(np.fmax.reduce(array, -1)), _sizes(np.fmin.reduce(array, -1)))
+
+
+def _times(A: Array, v: Array) -> Array:
+    return A[..., 0] @ v if A.shape[-1] == 1 else np.einsum("ijk,jk->ik", A, v)
 
 
 def _peaks(peak: Array, before: Array, predicted: Array) -> Array:
-    """Return running maxima of the predicted std, which decay only when a time update shrinks it."""
-    decay = np.log(np.fmin(predicted / before, 1).clip(1e-30)).cumsum(axis=0)
-    highest = np.maximum.accumulate(np.log(predicted) - decay)
+    """Return running maxima of the predicted std that decay only when a prediction shrinks it."""
+    decay = np.log(np.fmin(predicted / before, 1).clip(1e-30)).cumsum(axis=1)
+    highest = np.maximum.accumulate(np.log(predicted) - decay, axis=1)
     return np.exp(np.maximum(highest, np.log(peak)) + decay)
 
 
+def _breakdown(singular: Array, outputs: list[Array]) -> tuple[Array, str]:
+    """Find the step at which each run broke down, and the cause of the earliest."""
+    x, terms, _, W, _, predicted, updated = (~np.isfinite(each.astype(float)) for each in outputs)
+    singular = singular | W.any(axis=(1, 2))
+    broken = (singular | (predicted | updated).any(axis=1))[:, None] | terms | x.any(axis=1)
+    k = broken.any(axis=1).argmax()
+    causes = {_COVARIANCE: predicted[k].any() or updated[k].any() and not singular[k]}
+    causes |= {_SINGULAR: singular[k], OVERFLOW: broken.any(), "": True}
+    return np.where(broken.any(axis=0), broken.argmax(axis=0), np.inf), max(causes, key=causes.__getitem__)
+
+
 def assess(
-    form: Form,
-    eps: float,
-    memory: Memory,
-    first: int,
-    F: Array | None,
-    sensors: Sensors,
-    outputs: list[Array],
+    options: Options, memory: Memory, first: int, F: Array | None, sensors: Sensors, outputs: list[Array]
 ) -> tuple[Memory, Verdict]:
-    """Judge the steps from ``first`` on, given a block's outputs as `_loop.Record` orders them."""
-    x, terms, surprise, W, K, var_pred, var = (np.asarray(each, float) for each in outputs)
-    size, std, std_pred = _largest(x), np.sqrt(var.clip(0)), np.sqrt(var_pred.clip(0))
-    std_before = np.concatenate([memory.std[None], std[:-1]])
-    reach, spread = np.concatenate([memory.size[None], size[:-1]]), std_pred
-    if F is not None:  # the time update can cancel too
-        F = abs(F.astype(float))
-        reach, spread = _times(F, reach), np.maximum(spread, _times(F, std_before))
-    reach, W, K = np.maximum(reach, size), abs(W), abs(K)
-    yardstick, peak, singular = std, None, np.zeros(len(x), bool)
+    """Judge the steps from ``first`` on, from outputs in the order that they are unpacked in."""
+    x, terms, surprise, W, K, var_pred, var = outputs
+    form, eps, H, W, K = options.form, options.arithmetic.eps, _sizes(sensors.H_size), _sizes(W), _sizes(K)
+    size, predicted, std = _largest(x), np.sqrt(_sizes(var_pred)), np.sqrt(_sizes(var))
+    reach, before = np.hstack([memory.size, size[:, :-1]]), np.hstack([memory.std, std[:, :-1]])
+    spread = predicted
+    if F is not None:  # the prediction can cancel too
+        reach, spread = _times(_sizes(F), reach), np.maximum(spread, _times(_sizes(F), before))
+    reach, yardstick, peak, singular = np.maximum(reach, size), std, None, np.zeros(len(x), bool)
     if memory.peak is not None or sensors.perfect.any():
-        # A variance that should be zero is left as roundoff; only its past tells how large.
-        start = memory.std if memory.peak is None else memory.peak
-        yardstick = _peaks(start, std_before, std_pred)
-        spread, peak = np.maximum(spread, yardstick), yardstick[-1]
-        lost = _times(W, _times(sensors.H_size, spread) * sensors.perfect)
-        singular = (eps * lost**form.order > _SINGULAR_FROM).any(axis=1)
-    yardstick = np.where(std_pred > 0, yardstick, np.inf)  # skip states that are known exactly
+        # A variance that should be zero is left as roundoff, and only its past tells how large.
+        yardstick = _peaks(memory.std if memory.peak is None else memory.peak, before, predicted)
+        spread, peak = np.maximum(spread, yardstick), yardstick[:, -1:]
+        lost = _times(W, _times(H, spread) * sensors.perfect.T) ** (1 if form.root else 2)
+        singular = (eps * lost > _SINGULAR_FROM).any(axis=0)
+    yardstick = np.where(predicted > 0, yardstick, np.inf)  # skip states that are known exactly
 
     def amplified(v: Array) -> tuple[Array, Array]:
-        reading = _times(sensors.H_size, v)
-        return _times(W, reading), (v + _times(K, reading)) / yardstick
+        reading = _times(H, v)
+        return _times(W, reading).max(axis=0), ((v + _times(K, reading)) / yardstick).max(axis=0)
 
-    surprise = np.sqrt(_largest(surprise).clip(1))[:, None]  # an error in the gain scales with e
-    innovation, state = (
-        eps * (surprise * by_spread**form.order + by_size)
-        for by_spread, by_size in zip(amplified(spread), amplified(reach), strict=True)
-    )
-    innovation += eps * _times(W, np.broadcast_to(sensors.noise, W.shape[:2])) ** 2  # factoring R
+    (innovation, state), by_size = amplified(spread), amplified(reach)
+    surprise = np.sqrt(np.fmax(_largest(surprise), 1))  # an error in the gain grows with e
+    noise = _times(W, _sizes(sensors.noise)).max(axis=0) ** 2  # R's own factoring
+    shrinking = (spread / yardstick).max(axis=0) if form.divides_by_Re else 1
+    redundant = eps * (surprise * innovation**form.order * shrinking + by_size[0] + noise)
+    losses = np.fmax(redundant, eps * (surprise * state**form.order + by_size[1]))
 
-    valid, cause = np.full(x.shape[-1], np.inf), ""
-    if singular.any() or not np.isfinite(terms.sum() + x[-1].sum() + var.sum()):
-        singular |= ~np.isfinite(W).all(axis=(1, 2))
-        unusable = ~np.isfinite(var_pred + var * ~singular[:, None]).all(axis=1)
-        broken = (singular | unusable)[:, None] | ~np.isfinite(terms) | ~np.isfinite(x).all(axis=1)
-        valid = np.where(broken.any(axis=0), first + broken.argmax(axis=0), np.inf)
-        k = broken.any(axis=1).argmax()
-        lost_early = not np.isfinite(var_pred[k]).all()
-        cause = _SINGULAR if singular[k] and not lost_early else OVERFLOW
-        cause = _COVARIANCE if unusable[k] and cause != _SINGULAR else cause
-    kept = int(min(len(x), valid.max() - first))
-    innovation, state, suspect = innovation[:kept], state[:kept], None
-    roundoff = float(max(np.fmax.reduce(each, None, initial=0) for each in (innovation, state)))
-    if roundoff > WARN_FROM:
-        redundant = (innovation > WARN_FROM).any(axis=1)
-        k = (redundant | (state > WARN_FROM).any(axis=1)).argmax()
-        suspect = first + int(k), _REDUNDANT if redundant[k] else _CANCELLING
-    return Memory(size[-1], std[-1], peak), Verdict(valid, cause, roundoff, suspect)
+    valid, cause, suspect = np.full(x.shape[-1], np.inf), "", None
+    if singular.any() or not np.isfinite(float(terms.sum() + x[-1].sum()) + std.sum()):
+        valid, cause = _breakdown(singular, outputs)
+    losses = losses[: int(min(len(x), valid.max()))]
+    if (roundoff := float(np.fmax.reduce(losses, initial=0))) > WARN_FROM:
+        k = int((losses > WARN_FROM).argmax())
+        suspect = first + k, _REDUNDANT if redundant[k] > WARN_FROM else _CANCELLING
+    return Memory(size[:, -1:], std[:, -1:], peak), Verdict(first + valid, cause, roundoff, suspect)
 
 
-def remedy(form: Form, cause: str, recondition: bool) -> str:
+def remedy(options: Options, cause: str) -> str:
     """Say what to try against a cause."""
-    options = ['method="sr-kf" or "svd-kf"'] * (form.order > 1)
-    options += ["recondition=True"] * (not recondition and cause in (_SINGULAR, _REDUNDANT))
+    weak = options.form.order > 1 or options.form.divides_by_Re and cause == _REDUNDANT
+    tries = ['method="sr-kf"'] * weak
+    tries += ["recondition=True"] * (not options.recondition and cause in (_SINGULAR, _REDUNDANT))
     particular = {
-        _SINGULAR: "some noise in R, or fewer perfect sensors",
+        _SINGULAR: "more noise in R",
         _COVARIANCE: "a look at F for unstable states that no sensor sees",
         OVERFLOW: "smaller units, or a look at F and z",
     }
-    options.append(particular.get(cause, "a narrower P0, or an origin nearer the state"))
-    return "; ".join([*options, "or a higher precision"])
+    tries.append(particular.get(cause, "a narrower P0, or an origin nearer the state"))
+    return "; ".join([*tries, "or a higher precision"])

@@ -7,6 +7,7 @@ be accurate, but the products must be. This file is never compiled, so nothing i
 import numpy as np
 
 from ._precision import Array
+from .linalg import eye
 
 _REDUNDANT = 1 / 16  # a sensor is replaced if less than this share of its row of H is new
 
@@ -42,26 +43,23 @@ def transformation(H: Array, noise: Array, scale: Array) -> Array:
     sensors from worse ones. Unlike H's left singular vectors, it neither mixes unrelated sensors
     nor drowns a precise one in another's noise. A sensor that is not redundant is left alone.
     """
-    steps, m = np.broadcast_shapes(H.shape[:2], noise.shape)
-    each, identity = np.arange(steps), np.eye(m, dtype=int)
-    # Carry T beside H through the elimination, in H's own arithmetic.
-    rows = np.concatenate(
-        [np.broadcast_to(H, (steps, *H.shape[1:])), np.zeros((steps, m, m), int)], 2
-    )
-    rows = rows.astype(H.dtype)
-    rows[:, :, -m:] += identity + H.flat[0] * 0
-    signal = (abs(H.astype(float)) * scale).max(axis=2)
-    level = np.maximum(noise, signal * 1e-100) + (signal == 0)  # perfect sensors come first
-    waiting = np.ones((steps, m), bool)
-    for _ in range(min(m - 1, len(scale))):
-        ratios = abs(rows[:, :, :-m].astype(float)) * scale / level[..., None] * waiting[..., None]
-        row, col = np.divmod(ratios.reshape(steps, -1).argmax(axis=1), len(scale))
+    (steps, m), n = np.broadcast_shapes(H.shape[:2], noise.shape), len(scale)
+    each, identity, waiting = np.arange(steps), eye(m, H), np.ones((steps, m), bool)
+    rows = np.concatenate([np.broadcast_to(A, (steps, m, A.shape[-1])) for A in (H, identity)], 2)
+
+    def signals() -> Array:
+        return abs(rows[:, :, :n].astype(float)) * scale
+
+    whole = signals().max(axis=2, keepdims=True)
+    level = np.maximum(noise[..., None], whole * 1e-100) + (whole == 0)  # perfect sensors go first
+    for _ in range(min(m - 1, n)):
+        ratios = signals() / level * waiting[..., None]
+        row, col = np.divmod(ratios.reshape(steps, -1).argmax(axis=1), n)
         waiting[each, row] = False
         live = ratios[each, row, col] > 0
-        pivot = np.where(live, rows[each, row, col], 1)[:, None]
-        multiples = rows[each, :, col] * (waiting & live[:, None]) / pivot
+        below, pivot = waiting & live[:, None], np.where(live, rows[each, row, col], 1)
+        multiples = rows[each, :, col] * below / pivot[:, None]
         rows = rows - multiples[..., None] * rows[each, row][:, None]
-        rows[each, :, col] *= ~(waiting & live[:, None])
-    left = (abs(rows[:, :, :-m].astype(float)) * scale).max(axis=2)
-    T = rows[:, :, -m:]
-    return np.where((left < _REDUNDANT * signal)[..., None], T, T * identity)
+        rows[each, :, col] *= ~below
+    redundant = signals().max(axis=2, keepdims=True) < _REDUNDANT * whole
+    return np.where(redundant, rows[:, :, n:], identity)

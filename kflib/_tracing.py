@@ -1,48 +1,46 @@
-"""Tracing: run a step once on stand-in arrays, and write down what it does as scalar loops.
+"""Tracing: run a step once on stand-in arrays, and write down the operations that it asks for.
 
-All sizes become constants and all intermediate arrays live in one workspace ``w``, so the
-compiled step allocates nothing. Work that depends only on constant matrices leaves the loop.
+All sizes become constants and all intermediate arrays live in one workspace, so the compiled step
+allocates nothing. Work that depends only on constant matrices leaves the loop.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from ._kernels import householder
 from ._precision import Array
 
 #: Stands for the number of runs in sizes and offsets, so that one program serves every batch.
 RUNS = 1 << 40
 _ORIGIN = np.empty(1, np.int8)
-_FORMULAS = {
-    **{np.add: "{} + {}", np.subtract: "{} - {}", np.multiply: "{} * {}", np.divide: "{} / {}"},
-    **{np.negative: "-{}", np.absolute: "abs({})", np.sqrt: "np.sqrt({})"},
-}
-_BLAS_FROM = 512  # multiplications in a product
+_UFUNCS = (np.add, np.subtract, np.multiply, np.divide, np.negative, np.sqrt)
+_BLAS_FROM, _LAPACK_FROM = 512, 2048  # multiplications in a product, and entries of a pre-array
 _ADVICE = 'engine="numba" cannot compile {}: use + - * / @, slices, np.sqrt and kflib.linalg'
 
 
-def size_text(size: int) -> str:
-    """Write a size or an offset as source text."""
-    runs, rest = divmod(size, RUNS)
-    return f"({runs} * runs + {rest})" if runs else str(rest)
+class Place(NamedTuple):
+    """Entry (i, j, ...) at step k is at ``offset + k * row + (i, j, ...) · strides``."""
+
+    argument: int  # 0 is the workspace, and 1 the constants
+    offset: int
+    row: int = 0
+    shape: tuple[int, ...] = ()
+    strides: tuple[int, ...] = ()
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    """An array in the workspace. ``layout`` is a NumPy view, never read, that tracks its slices."""
+    """A stand-in array. ``layout`` is a NumPy view, never read, that keeps track of its slices."""
 
-    def __init__(
-        self, program: "Program", place: tuple[str, str], layout: Array, varying: bool
-    ) -> None:
-        self.program, self.place, self.layout, self.varying = program, place, layout, varying
-        self.base = place[0]
-        self.offset = f"{place[1]} + {size_text(layout.ctypes.data - _ORIGIN.ctypes.data)}"
+    def __init__(self, program: "Program", home: Place, layout: Array, varying: bool) -> None:
+        self.program, self.home, self.layout, self.varying = program, home, layout, varying
         self.shape, self.ndim, self.dtype = layout.shape, layout.ndim, program.dtype
 
     def _view(self, layout: Array) -> "Traced":
-        return Traced(self.program, self.place, layout, self.varying)
+        return Traced(self.program, self.home, layout, self.varying)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -65,14 +63,14 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> "Traced":
         program, operands = self.program, [self.program.lift(each) for each in args]
-        if method == "__call__" and not kwargs and ufunc in _FORMULAS:
+        if method == "__call__" and not kwargs and ufunc in _UFUNCS:
             out = program.new(np.broadcast_shapes(*(each.shape for each in operands)), operands)
-            return program.assign(out, _FORMULAS[ufunc], *operands)
+            return program.assign(out, ufunc.__name__, *operands)
         if ufunc is np.matmul and not kwargs and operands[0].ndim == operands[1].ndim == 2:
             return program.product(*operands)
         if ufunc is np.vecdot and kwargs == {"axis": 0}:
             a, b = (each.T for each in operands)
-            return program.assign(program.new(a.shape[:1], operands), "{} * {}", a, b, total=True)
+            return program.assign(program.new(a.shape[:1], operands), "sum", a, b)
         raise TypeError(_ADVICE.format(f"this use of np.{ufunc.__name__}"))
 
     def __array_function__(self, function: Any, _: Any, args: Any, kwargs: Any) -> "Traced":
@@ -84,89 +82,75 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         out = self.program.new(tuple(shape), parts)
         for part in parts:
             span = slice(done, done := done + part.shape[axis])
-            self.program.assign(out[:, span] if axis else out[span], "{}", part)
+            self.program.assign(out[:, span] if axis else out[span], "copy", part)
         return out
 
-    def entry(self, shape: tuple[int, ...]) -> str:
-        """Write the entry at the loop indices i0, i1, ..., after broadcasting to ``shape``."""
+    def place(self, shape: tuple[int, ...]) -> Place:
+        """Say where the entries are, after broadcasting to ``shape``."""
+        offset = self.home.offset + self.layout.ctypes.data - _ORIGIN.ctypes.data
         strides = np.broadcast_to(self.layout, shape).strides
-        terms = [f"i{i} * {size_text(step)}" for i, step in enumerate(strides) if shape[i] > 1]
-        return f"{self.base}[{' + '.join([self.offset, *terms])}]"
-
-    def as_array(self) -> str:
-        """Write a contiguous matrix, or the transpose of one, as a Numba array."""
-        if not self.layout.flags.c_contiguous:
-            return f"{self.T.as_array()}.T"
-        return f"carray(shift(w, {self.offset}), {self.shape})"
+        return self.home._replace(offset=offset, shape=shape, strides=strides)
 
 
 class Program:
-    """The lines of a traced step: ``setup`` runs once and ``body`` at every step."""
+    """A traced step, as tuples (operation, *arguments): ``setup`` runs once, ``body`` each step."""
 
     def __init__(self, dtype: np.dtype[Any]) -> None:
-        self.dtype, self.size = dtype, 0
-        self.setup: list[str] = []
-        self.body: list[str] = []
+        self.dtype, self.size, self.constants = dtype, 0, list[float]()
+        self.setup, self.body = list[Any](), list[Any]()
 
-    def at(self, place: tuple[str, str], shape: tuple[int, ...], varying: bool) -> Traced:
-        """Name a contiguous array at a pointer and an offset, both as source text."""
+    def at(self, home: Place, shape: tuple[int, ...], varying: bool) -> Traced:
+        """Stand in for a contiguous array."""
         strides = [math.prod(shape[i + 1 :]) for i in range(len(shape))]
-        return Traced(self, place, as_strided(_ORIGIN, shape, strides), varying)
+        return Traced(self, home, as_strided(_ORIGIN, shape, strides), varying)
 
     def new(self, shape: tuple[int, ...], sources: Sequence[Traced]) -> Traced:
         """Reserve workspace for an array that is computed from ``sources``."""
         start, self.size = self.size, self.size + math.prod(shape)
-        return self.at(("w", size_text(start)), shape, any(each.varying for each in sources))
+        return self.at(Place(0, start), shape, any(each.varying for each in sources))
 
     def copy(self, array: Traced, *others: Traced) -> Traced:
         """Make a contiguous copy, anew at each step if it or one of ``others`` varies."""
-        return self.assign(self.new(array.shape, [array, *others]), "{}", array)
+        return self.assign(self.new(array.shape, [array, *others]), "copy", array)
 
     def lift(self, value: Any) -> Traced:
-        """Put a constant into the workspace."""
+        """Stand in for a constant."""
         if isinstance(value, Traced):
             return value
-        value = np.asarray(value, float)
-        out = self.assign(self.new(value.shape, []), "real(0)")
-        for number in np.unique(value[value != 0]):
-            places = tuple(np.flatnonzero(value == number).tolist())
-            self.setup += [f"for i in {places}:", f"    w[{out.offset} + i] = {float(number)!r}"]
+        start = len(self.constants)
+        self.constants += np.ravel(value).tolist()
+        return self.at(Place(1, start), np.shape(value), False)
+
+    def _record(self, out: Traced, *operation: Any) -> Traced:
+        (self.body if out.varying else self.setup).append(operation)
         return out
 
-    def assign(self, out: Traced, formula: str, *operands: Traced, total: bool = False) -> Traced:
-        """Write ``out = formula(operands)`` entry by entry; ``total`` sums over one more axis."""
-        shape = np.broadcast_shapes(*(each.shape for each in operands)) if total else out.shape
-        value, target = (
-            formula.format(*(each.entry(shape) for each in operands)),
-            out.entry(out.shape),
-        )
-        lines = [f"{target} = {value}"]
-        for axis in reversed(range(len(shape))):
-            if shape[axis] > 1:
-                summing = total and axis == out.ndim
-                inner = [f"total += {value}"] if summing else lines
-                lines = [f"for i{axis} in range({size_text(shape[axis])}):"]
-                lines += [f"    {line}" for line in inner]
-                lines = ["total = real(0)", *lines, f"{target} = total"] if summing else lines
-        (self.body if out.varying else self.setup).extend(lines)
-        return out
+    def assign(self, out: Traced, operation: str, *operands: Traced) -> Traced:
+        """Fill ``out`` entry by entry. "sum" adds up products over one more axis."""
+        shape = np.broadcast_shapes(*(a.shape for a in operands)) if operation == "sum" else out.shape
+        return self._record(out, operation, out.place(out.shape), *(a.place(shape) for a in operands))
 
     def product(self, a: Traced, b: Traced) -> Traced:
         """Multiply two matrices, by BLAS if they are large."""
-        if a.shape[1] != b.shape[0]:
+        (rows, inner), cols = a.shape, b.shape[1]
+        if inner != len(b):
             raise ValueError(f"cannot multiply matrices of shapes {a.shape} and {b.shape}")
-        out = self.new((len(a), b.shape[1]), [a, b])
-        if not _BLAS_FROM <= math.prod(a.shape) * b.shape[1] < RUNS:
-            return self.assign(out, "{} * {}", a[:, None, :], b.T[None], total=True)
-        a, b = (each if each.layout.flags.forc else self.copy(each) for each in (a, b))
-        line = f"np.dot({a.as_array()}, {b.as_array()}, {out.as_array()})"
-        (self.body if out.varying else self.setup).append(line)
-        return out
+        out = self.new((rows, cols), [a, b])
+        if not _BLAS_FROM <= rows * inner * cols < RUNS:
+            return self.assign(out, "sum", a[:, None, :], b.T[None])
+        a, b = (each if each.layout.flags.c_contiguous else self.copy(each) for each in (a, b))
+        one, A, B, zero, C = (x.place(x.shape) for x in (self.lift(1), a, b, self.lift(0), out))
+        sizes = ord("N"), ord("N"), cols, rows, inner  # Fortran sees the transposes
+        return self._record(out, "gemm", *sizes, one, B, cols, A, inner, zero, C, cols)
 
     def call(self, kernel: Callable[..., None], arrays: Sequence[Any]) -> list[Traced]:
         """Call one of the kernels on copies of the arrays, and return the copies."""
         operands = [self.lift(array) for array in arrays]
+        if kernel is householder and math.prod(operands[0].shape) >= _LAPACK_FROM:
+            A, (rows, cols) = self.copy(operands[0].T), operands[0].shape
+            entries, tau, work = (x.place(x.shape) for x in (A, self.new((cols,), []), self.new((cols, 32), [])))
+            self._record(A, "geqrf", rows, cols, entries, rows, tau, work, 32 * cols, 0)
+            return [A.T * np.tri(cols, rows).T]
         copies = [self.copy(operand, *operands) for operand in operands]
-        line = f"{kernel.__name__}({', '.join(each.as_array() for each in copies)}, eps, tiny)"
-        (self.body if copies[0].varying else self.setup).append(line)
+        self._record(copies[0], kernel.__name__, *(each.place(each.shape) for each in copies))
         return copies

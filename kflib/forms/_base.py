@@ -48,6 +48,8 @@ class Form:
         ``noise(C)`` converts Q and R, once each. The default is ``start``.
     order : int
         Roundoff grows like ε κ**order with the problem's condition κ. Sets when to warn.
+    divides_by_Re : bool
+        Whether the gain divides by Re's eigenvalues, which costs more than dividing by roots.
     needs_definite_R : bool
         Whether a singular R must be refused.
     """
@@ -59,6 +61,7 @@ class Form:
     root: Callable[[Any], Array] | None
     noise: Callable[[Array], Any] | None = None
     order: int = 1
+    divides_by_Re: bool = False
     needs_definite_R: bool = False
 
     def __repr__(self) -> str:

@@ -1,0 +1,123 @@
+"""Turning a traced program into machine code with Numba."""
+
+import hashlib
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba.core import cgutils, compiler
+from numba.extending import get_cython_function_address, intrinsic
+
+from . import _kernels
+from ._tracing import RUNS, Place
+
+_INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_FUSED = ("contract",)  # products may fuse with sums, but nothing is reassociated
+_FORTRAN = {"gemm": "scipy.linalg.cython_blas", "geqrf": "scipy.linalg.cython_lapack"}
+for _name in ("sgemm", "dgemm", "sgeqrf", "dgeqrf"):  # by name, as an address cannot be cached
+    binding.add_symbol(f"kflib_{_name}", get_cython_function_address(_FORTRAN[_name[1:]], _name))
+
+
+def _sized(name: str, places: tuple[Place, ...], dtype: np.dtype[Any]) -> Any:
+    """Wrap a kernel so that it takes pointers, and the compiler knows the arrays' shapes."""
+    kernel, eps, tiny = numba.njit(inline="always")(getattr(_kernels, name)), np.finfo(dtype).eps, np.finfo(dtype).tiny
+    s, t, u, v = [place.shape for place in places] + [()] * (4 - len(places))
+    view = numba.carray
+    return {
+        1: lambda a: kernel(view(a, s), eps, tiny),
+        2: lambda a, b: kernel(view(a, s), view(b, t), eps, tiny),
+        4: lambda a, b, c, d: kernel(view(a, s), view(b, t), view(c, u), view(d, v), eps, tiny),
+    }[len(places)]
+
+
+class _Writer:
+    """Writes a program's operations as LLVM instructions."""
+
+    def __init__(self, context: Any, builder: Any, dtype: Any, runs: Any, arrays: Any) -> None:
+        self.context, self.builder, self.dtype, self.runs = context, builder, dtype, runs
+        self.arrays, self.k, self.kernels = arrays, runs.type(0), dict[Any, Any]()
+
+    def size(self, size: int) -> Any:
+        times, rest = map(self.runs.type, divmod(size, RUNS))
+        return self.builder.add(self.builder.mul(self.runs, times), rest)
+
+    def pointer(self, place: Place, index: Any = ()) -> Any:
+        offset = self.size(place.offset)
+        for i, stride in zip((self.k, *index), (place.row, *place.strides), strict=False):
+            offset = self.builder.add(offset, self.builder.mul(i, self.size(stride)))
+        return self.builder.gep(self.arrays[place.argument], [offset], inbounds=True)
+
+    def entrywise(self, operation: str, out: Place, *operands: Place) -> None:
+        builder, real = self.builder, self.context.get_value_type(numba.from_dtype(self.dtype))
+        with ExitStack() as loops:
+            index = [loops.enter_context(cgutils.for_range(builder, self.size(n))).index for n in out.shape]
+            if operation == "sum":
+                total = cgutils.alloca_once_value(builder, real(-0.0))
+                with cgutils.for_range(builder, self.size(operands[0].shape[-1])) as inner:
+                    a, b = (builder.load(self.pointer(p, [*index, inner.index])) for p in operands)
+                    term = builder.fmul(a, b, flags=_FUSED)
+                    builder.store(builder.fadd(builder.load(total), term, flags=_FUSED), total)
+                value = builder.load(total)
+            else:
+                value, *other = (builder.load(self.pointer(p, index)) for p in operands)
+            if operation in _INSTRUCTIONS:
+                value = getattr(builder, _INSTRUCTIONS[operation])(value, *other)
+            elif operation == "sqrt":
+                value = builder.call(builder.module.declare_intrinsic("llvm.sqrt", [real]), [value])
+            builder.store(builder.fneg(value) if operation == "negative" else value, self.pointer(out, index))
+
+    def fortran(self, name: str, *arguments: Any) -> None:
+        pointers = [
+            self.pointer(each) if isinstance(each, Place) else cgutils.alloca_once_value(self.builder, cgutils.int32_t(each))
+            for each in arguments
+        ]
+        signature = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        name = f"kflib_s{name}" if self.dtype == np.float32 else f"kflib_d{name}"
+        self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), pointers)
+
+    def kernel(self, name: str, *places: Place) -> None:
+        signature = numba.void(*[numba.types.CPointer(numba.from_dtype(self.dtype))] * len(places))
+        if (key := (name, *(place.shape for place in places))) not in self.kernels:
+            flags = compiler.Flags()
+            flags.error_model, flags.noalias, flags.fastmath = "numpy", True, set(_FUSED)
+            flags.nrt = flags.forceinline = True
+            wrapper = _sized(name, places, self.dtype)
+            self.kernels[key] = self.context.compile_subroutine(self.builder, wrapper, signature, flags=flags, caching=False)
+        pointers = [self.pointer(place) for place in places]
+        self.context.call_internal(self.builder, self.kernels[key].fndesc, signature, pointers)
+
+    def write(self, operations: Any) -> None:
+        for name, *arguments in operations:
+            write = self.kernel if hasattr(_kernels, name) else self.entrywise
+            (self.fortran if name in _FORTRAN else write)(name, *arguments)
+
+
+def machine_code(dtype: np.dtype[Any], setup: Any, body: Any, finish: Any, backward: bool) -> Any:
+    """Return ``loop(steps, runs, arrays)``, which Numba compiles on its first call and caches."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        steps, runs, arrays = args[0], args[1], cgutils.unpack_tuple(builder, args[2])
+        pointers = [context.make_array(signature.args[2][0])(context, builder, a).data for a in arrays]
+        writer = _Writer(context, builder, dtype, runs, pointers)
+        writer.write(setup)
+        last = builder.sub(steps, steps.type(1))
+        with cgutils.for_range(builder, steps) as time:
+            writer.k = builder.sub(last, time.index) if backward else time.index
+            writer.write(body)
+        writer.k = last
+        writer.write(finish)
+        return context.get_dummy_value()
+
+    def loop(steps: int, runs: int, arrays: Any) -> None:
+        run(steps, runs, arrays)  # type: ignore[name-defined]  # noqa: F821
+
+    # The name keys Numba's cache, so it must tell apart all that the machine code depends on.
+    sources = Path(_kernels.__file__).read_bytes() + Path(__file__).read_bytes()
+    digest = hashlib.sha256(sources + repr((dtype, setup, body, finish, backward)).encode())
+    scope = {"__name__": __name__, "run": intrinsic(lambda _, a, b, c: (numba.void(a, b, c), generate))}
+    named = type(loop)(loop.__code__, scope)
+    named.__qualname__ = f"loop_{digest.hexdigest()[:24]}"
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(named)
