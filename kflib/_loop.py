@@ -73,7 +73,8 @@ def start(model: Model, options: Options, runs: int) -> State:
     """Return the state before the first step."""
     x = rounded("x0", model.x0, options.arithmetic)[:, None].repeat(runs, axis=1)
     P = options.form.start(rounded("P0", model.P0, options.arithmetic))
-    return State(0, x, P, _monitor.Memory(abs(model.x0)[:, None], np.sqrt(model.P0.diagonal())[:, None]))
+    std = np.sqrt(model.P0.diagonal())[:, None]
+    return State(0, x, P, _monitor.Memory(abs(model.x0)[:, None], std, 0 * std))
 
 
 def rows(matrix: Array, steps: slice) -> Array:

@@ -29,7 +29,8 @@ class Memory(NamedTuple):
 
     size: Array
     std: Array
-    peak: Array | None = None  # the std before perfect sensors collapsed it
+    peak: Array  # the largest std whose roundoff may linger
+    exact: bool = False  # whether a perfect sensor has reported
 
 
 class Verdict(NamedTuple):
@@ -58,11 +59,10 @@ def _times(A: Array, v: Array) -> Array:
     return A[..., 0] @ v if A.shape[-1] == 1 else np.einsum("ijk,jk->ik", A, v)
 
 
-def _peaks(peak: Array, before: Array, predicted: Array) -> Array:
-    """Return running maxima of the predicted std that decay only when a prediction shrinks it."""
+def _peaks(sizes: Array, before: Array, predicted: Array) -> Array:
+    """Return running maxima of the sizes, which decay only when a prediction shrinks the std."""
     decay = np.log(np.fmin(predicted / before, 1).clip(1e-30)).cumsum(axis=1)
-    highest = np.maximum.accumulate(np.log(predicted) - decay, axis=1)
-    return np.exp(np.maximum(highest, np.log(peak)) + decay)
+    return np.exp(np.maximum.accumulate(np.log(sizes) - decay, axis=1) + decay)
 
 
 def _breakdown(singular: Array, outputs: list[Array]) -> tuple[Array, str]:
@@ -87,24 +87,29 @@ def assess(
     spread = predicted
     if F is not None:  # the prediction can cancel too
         reach, spread = _times(_sizes(F), reach), np.maximum(spread, _times(_sizes(F), before))
-    reach, yardstick, peak, singular = np.maximum(reach, size), std, None, np.zeros(len(x), bool)
-    if memory.peak is not None or sensors.perfect.any():
-        # A variance that should be zero is left as roundoff, and only its past tells how large.
-        yardstick = _peaks(memory.std if memory.peak is None else memory.peak, before, predicted)
-        spread, peak = np.maximum(spread, yardstick), yardstick[:, -1:]
-        lost = _times(W, _times(H, spread) * sensors.perfect.T) ** (1 if form.root else 2)
+    # An error stays in the factors while measurements shrink them, so past sizes count too.
+    entered = np.maximum(spread, _times(K, _times(H, spread))) if form.inverts == "Re" else spread
+    entering = np.maximum(spread, np.hstack([memory.peak, entered[:, :-1]]))
+    peak, reach = _peaks(entering, before, predicted), np.maximum(reach, size)
+    exact, singular = memory.exact or bool(sensors.perfect.any()), np.zeros(len(x), bool)
+    if exact:  # a variance that should be zero is left as roundoff, which is no yardstick
+        lost = _times(W, _times(H, peak) * sensors.perfect.T) ** (1 if form.root else 2)
         singular = (eps * lost > _SINGULAR_FROM).any(axis=0)
-    yardstick = np.where(predicted > 0, yardstick, np.inf)  # skip states that are known exactly
+    yardstick = np.where(predicted > 0, peak if exact else std, np.inf)
 
     def amplified(v: Array) -> tuple[Array, Array]:
         reading = _times(H, v)
         return _times(W, reading).max(axis=0), ((v + _times(K, reading)) / yardstick).max(axis=0)
 
-    (innovation, state), by_size = amplified(spread), amplified(reach)
+    (innovation, state), by_size, noise = amplified(peak), amplified(reach), _sizes(sensors.noise)
+    innovation = innovation**form.order + _times(W, noise).max(axis=0) ** 2  # and R's factoring
+    if form.inverts == "Re":
+        now = _times(W, _times(H, spread)).max(axis=0)
+        innovation += now * (spread / yardstick).max(axis=0)
+    if form.inverts == "R":
+        innovation += (_times(H, spread) / noise).max(axis=0) ** 2
     surprise = np.sqrt(np.fmax(_largest(surprise), 1))  # an error in the gain grows with e
-    noise = _times(W, _sizes(sensors.noise)).max(axis=0) ** 2  # R's own factoring
-    shrinking = (spread / yardstick).max(axis=0) if form.divides_by_Re else 1
-    redundant = eps * (surprise * innovation**form.order * shrinking + by_size[0] + noise)
+    redundant = eps * (surprise * innovation + by_size[0])
     losses = np.fmax(redundant, eps * (surprise * state**form.order + by_size[1]))
 
     valid, cause, suspect = np.full(x.shape[-1], np.inf), "", None
@@ -114,12 +119,13 @@ def assess(
     if (roundoff := float(np.fmax.reduce(losses, initial=0))) > WARN_FROM:
         k = int((losses > WARN_FROM).argmax())
         suspect = first + k, _REDUNDANT if redundant[k] > WARN_FROM else _CANCELLING
-    return Memory(size[:, -1:], std[:, -1:], peak), Verdict(first + valid, cause, roundoff, suspect)
+    memory = Memory(size[:, -1:], std[:, -1:], np.maximum(peak, entered)[:, -1:], exact)
+    return memory, Verdict(first + valid, cause, roundoff, suspect)
 
 
 def remedy(options: Options, cause: str) -> str:
     """Say what to try against a cause."""
-    weak = options.form.order > 1 or options.form.divides_by_Re and cause == _REDUNDANT
+    weak = options.form.order > 1 or options.form.inverts == "Re" and cause == _REDUNDANT
     tries = ['method="sr-kf"'] * weak
     tries += ["recondition=True"] * (not options.recondition and cause in (_SINGULAR, _REDUNDANT))
     particular = {

@@ -82,7 +82,7 @@ def prepare(options: Options, H: Array, R: Array, z: Array, scale: Array | None)
     R_given, H_size = R, abs(H)
     H, R, z = rounded("H", H, arithmetic), rounded("R", R, arithmetic), rounded("z", z, arithmetic)
     perfect = _perfect(R_given if R.dtype == object else R)
-    if form.needs_definite_R and perfect.any():
+    if form.inverts == "R" and perfect.any():
         raise ValueError(f'R is singular, but {form.name} needs R > 0; use method="svd-kf"')
     if scale is not None:
         T = transformation(H, noise, scale)

@@ -96,10 +96,11 @@ def _below_diagonal(rows: int, cols: int) -> Array:
     return np.tri(rows, cols, -1, dtype=bool)
 
 
-def _gejsv(A: Array, left: bool) -> tuple[Array, Array, Array]:
+def _gejsv(A: Array, full: bool) -> tuple[Array, Array, Array]:
     if math.isfinite(np.vdot(A, A)):  # LAPACK would print a complaint otherwise
-        # Pivot rows and columns (joba), keep tiny values (jobr), perturb nothing (jobp).
-        s, W, V, scale, _, failed = _routine("gejsv", A.dtype)(A, 2, 1 if left else 3, 0, 0, 0, 0)
+        # Be accurate for scaled columns (joba), keep tiny values (jobr), perturb nothing (jobp).
+        # W is always formed, because only then are the tiny entries of V accurate.
+        s, W, V, scale, _, failed = _routine("gejsv", A.dtype)(A, 0, int(full), 0, 0, 0, 0)
         if not failed:
             return W, s if scale[0] == scale[1] else s * (scale[0] / scale[1]), V
     return eye(len(A), A) * np.nan, A[0] * np.nan, eye(A.shape[1], A) * np.nan
@@ -117,13 +118,13 @@ def svd(A: Array) -> tuple[Array, Array]:
 
     The method is one-sided Jacobi, whose accuracy does not depend on the columns' units.
     """
-    return (_gejsv(A, left=False) if _for_lapack(A) else _jacobi(A))[1:]
+    return (_gejsv(A, full=False) if _for_lapack(A) else _jacobi(A))[1:]
 
 
 def svd_full(A: Array) -> tuple[Array, Array, Array]:
     """Return W, s and V of A = W [diag(s); 0] V', W square, for A of full column rank."""
     if _for_lapack(A):
-        return _gejsv(A, left=True)
+        return _gejsv(A, full=True)
     rows, cols = A.shape
     T = triangularize(block([A, eye(rows, A)]))
     Theta = T[:, cols:].T

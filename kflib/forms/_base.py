@@ -48,10 +48,9 @@ class Form:
         ``noise(C)`` converts Q and R, once each. The default is ``start``.
     order : int
         Roundoff grows like ε κ**order with the problem's condition κ. Sets when to warn.
-    divides_by_Re : bool
-        Whether the gain divides by Re's eigenvalues, which costs more than dividing by roots.
-    needs_definite_R : bool
-        Whether a singular R must be refused.
+    inverts : {"", "Re", "R"}
+        The covariance, if any, that the gain inverts whole and not by its root. It adds roundoff
+        that the warning must allow for, and "R" refuses a singular R.
     """
 
     name: str
@@ -61,8 +60,7 @@ class Form:
     root: Callable[[Any], Array] | None
     noise: Callable[[Array], Any] | None = None
     order: int = 1
-    divides_by_Re: bool = False
-    needs_definite_R: bool = False
+    inverts: str = ""
 
     def __repr__(self) -> str:
         return f"<Form {self.name}>"

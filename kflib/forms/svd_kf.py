@@ -39,4 +39,4 @@ def update(P: Factors, e: Array, H: Array, R: Factors) -> Update:
     return Update(P, dx, K, (V_Re / s_Re).T, s_Re)
 
 
-FORM = Form("svd-kf", start, predict, update, root, divides_by_Re=True)
+FORM = Form("svd-kf", start, predict, update, root, inverts="Re")

@@ -33,4 +33,4 @@ def update(P: Factors, e: Array, H: Array, R_half: Array) -> Update:
     return Update(updated, K @ e, K, invert_upper(Re_half).T, Re_half.diagonal())
 
 
-FORM = Form("svd-srkf", start, predict, update, root, noise, order=2, needs_definite_R=True)
+FORM = Form("svd-srkf", start, predict, update, root, noise, order=2, inverts="R")
