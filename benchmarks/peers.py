@@ -49,9 +49,7 @@ def with_filterpy(model: Model, z: np.ndarray, square_root: bool):
 
 def with_pykalman(model: Model, z: np.ndarray):
     mean, covariance = first_prior(model)
-    peer = pykalman.KalmanFilter(
-        model.F, model.H, model.Q, model.R, None, None, mean, covariance
-    )
+    peer = pykalman.KalmanFilter(model.F, model.H, model.Q, model.R, None, None, mean, covariance)
     return lambda: peer.filter(z)[0]
 
 
@@ -65,7 +63,10 @@ def with_statsmodels(model: Model, z: np.ndarray):
 
 
 def with_simdkalman(model: Model, z: np.ndarray):
-    peer, (mean, covariance) = simdkalman.KalmanFilter(model.F, model.Q, model.H, model.R), first_prior(model)
+    peer, (mean, covariance) = (
+        simdkalman.KalmanFilter(model.F, model.Q, model.H, model.R),
+        first_prior(model),
+    )
     wanted = {"smoothed": False, "filtered": True, "observations": False}
     return lambda: peer.compute(z, 0, mean[:, None], covariance, **wanted).filtered.states.mean
 
@@ -75,7 +76,9 @@ def with_dynamax(model: Model, z: np.ndarray):
     parameters = dynamax.ParamsLGSSM(
         dynamax.ParamsLGSSMInitial(*map(array, first_prior(model))),
         dynamax.ParamsLGSSMDynamics(*map(array, (model.F, np.zeros(n), np.zeros((n, 0)), model.Q))),
-        dynamax.ParamsLGSSMEmissions(*map(array, (model.H, np.zeros(m), np.zeros((m, 0)), model.R))),
+        dynamax.ParamsLGSSMEmissions(
+            *map(array, (model.H, np.zeros(m), np.zeros((m, 0)), model.R))
+        ),
     )
 
     def single(series):

@@ -32,7 +32,7 @@ def dense(n: int, m: int) -> kflib.Model:
 
 
 def race(title: str, entrants: dict, per: float, tolerance: float = 1e-5) -> pd.DataFrame:
-    """Check that all entrants agree, then time them in rounds and keep each one's median."""
+    """Check that all entrants agree, then time them in rounds and keep each one's best."""
     answers, first, times = {}, {}, {name: [] for name in entrants}
     for name, run in entrants.items():
         began = time.perf_counter()
@@ -49,7 +49,7 @@ def race(title: str, entrants: dict, per: float, tolerance: float = 1e-5) -> pd.
                 began = time.perf_counter()
                 run()
                 times[name].append(time.perf_counter() - began)
-    table = pd.DataFrame({"time": {name: np.median(each) / per for name, each in times.items()}})
+    table = pd.DataFrame({"time": {name: min(each) / per for name, each in times.items()}})
     table["first call, s"] = pd.Series(first)
     print(f"\n{title}\n{table.to_string(float_format='{:.3g}'.format)}", flush=True)
     return table
@@ -111,10 +111,16 @@ def fitting(name: str) -> tuple[dict, float, float]:
         return kflib.Model(F=F, H=H, Q=Q, R=R, x0=x0, P0=P0)
 
     burn = 1 if name == "nile" else 26
-    return {
-        "kflib fit, numba": lambda: kflib.fit(build, theta0, z, burn=burn, engine="numba").loglik,
-        "statsmodels": peers.fit_with_statsmodels(build, variances, theta0, z, burn),
-    }, 1e-3, 1e-5
+    return (
+        {
+            "kflib fit, numba": lambda: (
+                kflib.fit(build, theta0, z, burn=burn, engine="numba").loglik
+            ),
+            "statsmodels": peers.fit_with_statsmodels(build, variances, theta0, z, burn),
+        },
+        1e-3,
+        1e-5,
+    )
 
 
 def gradient(engine: str, steps: int) -> tuple[dict, float]:

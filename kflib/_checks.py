@@ -34,8 +34,7 @@ def _from_objects(name: str, array: Array) -> Array:
     return np.where(missing, np.nan, array).astype(float)
 
 
-def numbers(name: str, value: Any, gaps: bool = False) -> Array:
-    """Return a real array, without a copy if possible. With ``gaps``, missing entries are NaN."""
+def _from_anything(name: str, value: Any) -> Array:
     if isinstance(value, pd.Series | pd.DataFrame):
         value = _from_pandas(name, value)
     try:
@@ -50,11 +49,18 @@ def numbers(name: str, value: Any, gaps: bool = False) -> Array:
         raise TypeError(f"{name} must hold numbers, got {array.dtype}")
     if masked:
         array = np.where(np.ma.getmaskarray(array), np.nan, np.ma.getdata(array).astype(object))
-    if array.dtype.kind not in "biuf":
-        array = _from_objects(name, array.astype(object))
+    return array if array.dtype.kind in "biuf" else _from_objects(name, array.astype(object))
+
+
+def numbers(name: str, value: Any, gaps: bool = False) -> Array:
+    """Return a real array, without a copy if possible. With ``gaps``, missing entries are NaN."""
+    if isinstance(value, int | float) and abs(value) < 1e18:
+        return np.array(value, float)
+    plain = type(value) is np.ndarray and value.dtype.kind == "f"
+    array = value if plain else _from_anything(name, value)
     if array.size == 0:
         raise ValueError(f"{name} is empty: it has shape {array.shape}")
-    if not gaps and not np.isfinite(array).all():
+    if not gaps and np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite, but holds missing or infinite values")
     if gaps and np.isinf([np.fmax.reduce(array, None), np.fmin.reduce(array, None)]).any():
         raise ValueError(f"{name} holds an infinity; mark a missing value with NaN")
@@ -88,7 +94,7 @@ def covariance(name: str, value: Any, size: int, stack: bool = True) -> Array:
     """Return a `matrix` that is symmetric and semidefinite up to roundoff, whatever its units."""
     C = matrix(name, value, size, size, stack)
     variances = C.diagonal(0, -2, -1)
-    if variances.min() >= 0 and np.count_nonzero(C) == np.count_nonzero(variances):
+    if np.count_nonzero(C) == np.count_nonzero(variances > 0):  # diagonal, and not negative
         return C
 
     def refuse(faulty: Array, cause: str) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,8 @@ from ._precision import Array
 from ._tracing import RUNS, Place, Program, Traced
 
 
-class _Leaf(NamedTuple):
-    """All that compiled code depends on in an array."""
-
-    shape: tuple[int, ...]
-    varying: bool
+class _Leaf(tuple[int, ...]):
+    """All that compiled code depends on in an array: whether it varies in time, then its shape."""
 
 
 def _map(function: Callable[[Any], Any], tree: Any) -> Any:
@@ -36,17 +33,18 @@ def _compile(step: Any, carry: Any, inputs: Any, dtype: Any, backward: bool) -> 
     """Return the loop, its constants, and the shapes of its workspace and outputs."""
     program, numbers = Program(dtype), iter(range(2, RUNS))
 
-    def argument(shape: tuple[int, ...], varying: bool) -> Traced:
+    def argument(varying: bool, *shape: int) -> Traced:
         return program.at(Place(next(numbers), 0, math.prod(shape) * varying), shape, varying)
 
-    homes = _map(lambda leaf: argument(leaf.shape, False), carry)
+    homes = _map(lambda leaf: argument(*leaf), carry)
     state = _map(program.copy, homes)
     for each in _leaves(state):
         each.varying = True
     after, outputs = step[0](*step[1:], state, _map(lambda a: program.copy(argument(*a)), inputs))
     for output in map(program.lift, outputs):
-        program.assign(argument(output.shape, True), "copy", output)
-    staged = [program.copy(program.lift(each)) for each in _leaves(after)]
+        program.assign(argument(True, *output.shape), "copy", output)
+    taken = [each.home for each in _leaves(state)]  # a view of the old state must be copied first
+    staged = [program.copy(a) if a.home in taken else a for a in map(program.lift, _leaves(after))]
     for old, new in zip(_leaves(state), staged, strict=True):
         if old.shape != new.shape:  # compiled code checks no bounds
             raise ValueError(f"method: an array of shape {old.shape} came back as {new.shape}")
@@ -58,22 +56,28 @@ def _compile(step: Any, carry: Any, inputs: Any, dtype: Any, backward: bool) -> 
     return loop, np.array(program.constants, dtype), [(program.size,), *(a.shape for a in outputs)]
 
 
+def _describe(tree: Any, stacked: bool, batch: bool, flat: list[Array]) -> Any:
+    """Describe a tree's arrays, and append them to ``flat``: copied, if they will be written."""
+    if type(tree) is tuple:
+        return tuple([_describe(part, stacked, batch, flat) for part in tree])
+    if tree is None:
+        return None
+    flat.append(tree.ravel() if stacked and tree.flags.writeable else tree.flatten())
+    shape = (*tree.shape[:-1], RUNS) if batch else tree.shape
+    return _Leaf((len(tree) > 1, *shape[1:]) if stacked else (False, *shape))
+
+
 def compiled_scan(step: Any, carry: Any, inputs: Any, steps: int, backward: bool) -> Any:
     """Do what `scan` does, in compiled code."""
-    given = [np.require(array, requirements="CW") for array in _leaves(inputs)]
-    dtype, runs = given[0].dtype, carry[0][0].shape[-1] if carry[0] else 1
-
-    def describe(pair: Any, first: int) -> Any:
-        def leaf(array: Array, last: tuple[int, ...]) -> _Leaf:
-            return _Leaf(array.shape[first : array.ndim - len(last)] + last, first and len(array) > 1)
-
-        column = (RUNS if runs > 1 else 1,)
-        return _map(lambda a: leaf(a, column), pair[0]), _map(lambda a: leaf(a, ()), pair[1])
-
-    loop, constants, shapes = _compile(step, describe(carry, 0), describe(inputs, 1), dtype, backward)
-    work, *sizes = ([size // RUNS * runs + size % RUNS for size in shape] for shape in shapes)
-    carry = _map(lambda array: np.array(array, dtype, order="C"), carry)
-    outputs = [np.empty((steps, *size), dtype) for size in sizes]
-    arrays = np.empty(work, dtype), constants, *_leaves(carry), *given, *outputs
-    loop(steps, runs, tuple([array.ravel() for array in arrays]))
-    return carry, outputs
+    runs, flat = carry[0][0].shape[-1] if carry[0] else 1, list[Array]()
+    trees = [
+        (_describe(per_run, stacked, runs > 1, flat), _describe(shared, stacked, False, flat))
+        for stacked, (per_run, shared) in ((False, carry), (True, inputs))
+    ]
+    dtype, written = flat[0].dtype, iter(flat)
+    loop, constants, shapes = _compile(step, *trees, dtype, backward)
+    (work,), *sizes = ([size // RUNS * runs + size % RUNS for size in shape] for shape in shapes)
+    space, outputs = np.empty(work + 16, dtype), [np.empty((steps, *size), dtype) for size in sizes]
+    space = space[-space.ctypes.data % 64 // dtype.itemsize :]  # aligned for vector instructions
+    loop(steps, runs, (space, constants, *flat, *[output.ravel() for output in outputs]))
+    return _map(lambda array: next(written).reshape(array.shape), carry), outputs

@@ -11,33 +11,33 @@ import numpy as np
 from ._precision import Array
 
 
+def add_row(A: Array, i: int, factor: Any, B: Array, j: int, first: int) -> None:
+    """Add a multiple of B[j] to A[i], from a column on. Compiled, this is vector instructions."""
+    A[i, first:] += B[j, first:] * factor
+
+
 def householder(A: Array, work: Array, eps: Any, tiny: Any) -> None:
-    """Make A upper triangular. Loops span whole rows, because a fixed length vectorizes best."""
-    rows, cols = A.shape
-    zero = eps - eps
+    """Make A upper triangular by reflections, passing over rows that are zero already."""
+    (rows, cols), zero = A.shape, eps - eps
     for j in range(min(rows - 1, cols)):
-        top, below = A[j, j], zero
+        top, below, first = A[j, j], zero, j & -8 if cols > 24 else 0  # fixed lengths unroll
         for c in range(cols):
-            work[c] = zero
+            work[0, c] = zero
         for i in range(j + 1, rows):
-            v = A[i, j]
-            if v != zero:
-                below += v * v
-                for c in range(cols):
-                    work[c] += v * A[i, c]
+            if A[i, j] != zero:
+                below += A[i, j] * A[i, j]
+                add_row(work, 0, A[i, j], A, i, first)
         if below != zero and not top * top + below <= tiny:  # NaN must spread
             norm = np.sqrt(top * top + below) if top < zero else -np.sqrt(top * top + below)
             head = top - norm  # the reflector is (head, A[j + 1:, j])
             scale = (eps / eps) / (norm * head)
             for c in range(cols):
-                work[c] = (work[c] + head * A[j, c]) * scale if c > j else zero
-                A[j, c] += head * work[c]
+                work[0, c] = (work[0, c] + head * A[j, c]) * scale if c > j else zero
+            add_row(A, j, head, work, 0, first)
             A[j, j] = norm
             for i in range(j + 1, rows):
-                v = A[i, j]
-                if v != zero:
-                    for c in range(cols):
-                        A[i, c] += v * work[c]
+                if A[i, j] != zero:
+                    add_row(A, i, A[i, j], work, 0, first)
     for i in range(rows):
         for c in range(min(i, cols)):
             A[i, c] = zero
@@ -84,27 +84,23 @@ def gram_schmidt(A: Array, weights: Array, U: Array, d: Array, eps: Any, tiny: A
             product = eps - eps
             for k in range(width):
                 product += A[j, k] * weights[k] * A[i, k]
-            U[i, j] = product = product / square
-            for k in range(width):
-                A[i, k] -= product * A[j, k]
+            U[i, j] = product / square
+            add_row(A, i, -U[i, j], A, j, 0)
 
 
 def eliminate(A: Array, B: Array, eps: Any, tiny: Any) -> None:
     """Turn B into A⁻¹B. Triangular and positive definite matrices need no pivoting."""
     n, width = B.shape
-    for j in range(n - 1, -1, -1):
-        for i in range(j):
-            ratio = A[i, j] / A[j, j]
-            for k in range(j):
-                A[i, k] -= ratio * A[j, k]
-            for k in range(width):
-                B[i, k] -= ratio * B[j, k]
     for j in range(n):
+        for i in range(j + 1, n):
+            if A[i, j] != eps - eps:
+                add_row(B, i, -A[i, j] / A[j, j], B, j, 0)
+                add_row(A, i, -A[i, j] / A[j, j], A, j, 0)
+    for j in range(n - 1, -1, -1):
         for k in range(width):
             B[j, k] /= A[j, j]
-        for i in range(j + 1, n):
-            for k in range(width):
-                B[i, k] -= A[i, j] * B[j, k]
+        for i in range(j):
+            add_row(B, i, -A[i, j], B, j, 0)
 
 
 def cholesky(C: Array, S: Array, variances: Array, pivoting: Array, eps: Any, tiny: Any) -> None:
@@ -126,5 +122,4 @@ def cholesky(C: Array, S: Array, variances: Array, pivoting: Array, eps: Any, ti
                 S[row, i] = C[j, i] / pivot
         S[row, j], variances[j] = pivot, eps - eps  # a variance of zero marks a finished column
         for i in range(n):
-            for k in range(n):
-                C[i, k] -= S[row, i] * S[row, k]
+            add_row(C, i, -S[row, i], S, row, 0)

@@ -34,7 +34,7 @@ class Record(NamedTuple):
     """What a block of steps produced, with time first and runs last."""
 
     runs: Runs
-    first: int
+    start: State
     moves: Any
     Bu: Array | None
     sensors: Sensors
@@ -44,7 +44,13 @@ class Record(NamedTuple):
     white: Array
     whitener: Array
     gain: Array
-    history: list[Array]  # the predicted and the updated `stored`, then the form's links
+    history: list[Array]  # `stored` after each update, then any links that the form returned
+
+    def before(self, form: Form) -> tuple[Array, Array]:
+        """Return the estimates, and the `stored` covariances, that each step began with."""
+        pairs = (self.start.x, self.x), (stored(form, self.start.P), self.history[0])
+        x, S = (np.concatenate([first[None], later[:-1]]) for first, later in pairs)
+        return x, S
 
 
 def stored(form: Form, P: Any) -> Array:
@@ -66,7 +72,7 @@ def _step(form: Form, history: bool, carry: Any, inputs: Any) -> tuple[Any, tupl
     else:
         variances = np.vecdot(S_pred, S_pred, axis=0), np.vecdot(S, S, axis=0)
     outputs = x, new.whitener @ e, new.scales, new.whitener, new.gain, *variances
-    return ((x,), new.P), (*outputs, S_pred, S, *getattr(new, "links", ())) if history else outputs
+    return ((x,), new.P), (*outputs, S, *getattr(new, "links", ())) if history else outputs
 
 
 def start(model: Model, options: Options, runs: int) -> State:
@@ -129,18 +135,18 @@ def advance(
         raise ValueError(f"method: the Update of {form.name} has parts of the wrong shape")
     if any(output.dtype != arithmetic.dtype for output in outputs):
         raise TypeError(f"method: {form.name} left {arithmetic.dtype}; use linalg.eye and .zeros")
-    surprise = np.einsum("kjr,kjr->kr", white, white)
+    terms = np.einsum("kjr,kjr->kr", white, white)
+    surprise = np.fmax.reduce(terms, axis=1)
     constant = np.einsum(
         "kj->k", arithmetic.log(abs(scales)) + sensors.observed * arithmetic.log_2pi / 2
     )
-    terms = surprise / -2 - constant[:, None]
+    terms *= -0.5
+    terms -= constant[:, None]
     watched = [xs, terms, surprise, whitener, gain, var_pred, var]
     F = None if moves is None else moves[0]
-    memory, verdict = _monitor.assess(
-        options, state.memory, state.step, F, sensors, watched
-    )
+    memory, verdict = _monitor.assess(options, state.memory, state.step, F, sensors, watched)
     record = Record(
-        slice(None), state.step, moves, Bu, sensors, verdict, terms, xs, white, whitener, gain, kept
+        slice(None), state, moves, Bu, sensors, verdict, terms, xs, white, whitener, gain, kept
     )
     return State(state.step + steps, x, P, memory), record
 
@@ -185,11 +191,10 @@ def forward(problem: Problem, memory_limit: float | None) -> Iterator[Record]:
                 sensors = _sensors.prepare(options, H, R, block.transpose(1, 2, 0), scale)
                 Bu = None
                 if model.B is not None and u is not None:
-                    inputs = np.broadcast_to(u, (len(z), *u.shape[1:]))[runs, span]
-                    Bu = pushes(options, rows(model.B, span), inputs)
+                    Bu = pushes(options, rows(model.B, span), u[runs, span])
                 state, record = advance(options, state, moves, Bu, sensors, history)
             yield record._replace(runs=runs)
-            if record.verdict.valid.max() < np.inf:
+            if record.verdict.cause and record.verdict.valid.max() < np.inf:
                 break
 
 
@@ -198,13 +203,14 @@ def report(
 ) -> BreakdownError | None:
     """Raise or return the earliest breakdown, and warn once of the earliest suspect step."""
     form, error = options.form, None
-    first = min(verdicts, key=lambda verdict: verdict.valid.min())
-    if first.cause:
+    if broken := [verdict for verdict in verdicts if verdict.cause]:
+        first = min(broken, key=lambda verdict: verdict.valid.min())
         advice = _monitor.remedy(options, first.cause)
         error = BreakdownError(form.name, int(first.valid.min()), first.cause, advice)
         if fatal:
             raise error
-    if suspects := [verdict.suspect for verdict in verdicts if verdict.suspect]:
+    suspects = [verdict.suspect for verdict in verdicts if verdict.suspect]
+    if suspects and not options.trial:
         step, cause = min(suspects)
         level, frame = 1, sys._getframe()  # blame the line that called into the library
         while frame.f_back and frame.f_code.co_filename.startswith(
@@ -214,3 +220,9 @@ def report(
         advice = _monitor.remedy(options, cause)
         warnings.warn(RoundoffWarning(form.name, step, cause, advice), stacklevel=level)
     return error
+
+
+def history(problem: Problem, memory_limit: float, fatal: bool = True) -> tuple[list[Record], Any]:
+    """Return each group's record of the whole series, and the breakdown that `report` returns."""
+    records = list(forward(problem, memory_limit))
+    return records, report(problem.options, [record.verdict for record in records], fatal)

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils, compiler
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address, intrinsic, lower_builtin, type_callable
 
 from . import _kernels
 from ._tracing import RUNS, Place
@@ -21,9 +21,38 @@ for _name in ("sgemm", "dgemm", "sgeqrf", "dgeqrf"):  # by name, as an address c
     binding.add_symbol(f"kflib_{_name}", get_cython_function_address(_FORTRAN[_name[1:]], _name))
 
 
+@type_callable(_kernels.add_row)
+def _(_: Any) -> Any:
+    return lambda A, i, factor, B, j, first: numba.void if factor == A.dtype else None
+
+
+@lower_builtin(_kernels.add_row, *[numba.types.Any] * 6)
+def _(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Take eight entries at a time, then four, two and one. LLVM would not, on short rows."""
+    A, B = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 3))
+    cols, done = builder.extract_value(A.shape, 1), args[5]
+    rows = [builder.gep(M.data, [builder.mul(i, cols)]) for M, i in ((A, args[1]), (B, args[4]))]
+    for lanes in (8, 4, 2, 1):
+        vector = ir.VectorType(args[2].type, lanes)
+        factor = builder.insert_element(vector(None), args[2], cgutils.int32_t(0))
+        factor = builder.shuffle_vector(factor, factor, ir.VectorType(cgutils.int32_t, lanes)(None))
+        count = builder.udiv(builder.sub(cols, done), cols.type(lanes))
+        with cgutils.for_range(builder, count) as loop:
+            at = builder.add(done, builder.mul(loop.index, cols.type(lanes)))
+            a, b = (builder.bitcast(builder.gep(row, [at]), vector.as_pointer()) for row in rows)
+            term = builder.fmul(factor, builder.load(b, align=4), flags=_FUSED)
+            builder.store(builder.fadd(builder.load(a, align=4), term, flags=_FUSED), a, align=4)
+        done = builder.add(done, builder.mul(count, cols.type(lanes)))
+    return context.get_dummy_value()
+
+
 def _sized(name: str, places: tuple[Place, ...], dtype: np.dtype[Any]) -> Any:
     """Wrap a kernel so that it takes pointers, and the compiler knows the arrays' shapes."""
-    kernel, eps, tiny = numba.njit(inline="always")(getattr(_kernels, name)), np.finfo(dtype).eps, np.finfo(dtype).tiny
+    kernel, eps, tiny = (
+        numba.njit(inline="always")(getattr(_kernels, name)),
+        np.finfo(dtype).eps,
+        np.finfo(dtype).tiny,
+    )
     s, t, u, v = [place.shape for place in places] + [()] * (4 - len(places))
     view = numba.carray
     return {
@@ -53,7 +82,10 @@ class _Writer:
     def entrywise(self, operation: str, out: Place, *operands: Place) -> None:
         builder, real = self.builder, self.context.get_value_type(numba.from_dtype(self.dtype))
         with ExitStack() as loops:
-            index = [loops.enter_context(cgutils.for_range(builder, self.size(n))).index for n in out.shape]
+            index = [
+                loops.enter_context(cgutils.for_range(builder, self.size(n))).index
+                for n in out.shape
+            ]
             if operation == "sum":
                 total = cgutils.alloca_once_value(builder, real(-0.0))
                 with cgutils.for_range(builder, self.size(operands[0].shape[-1])) as inner:
@@ -67,16 +99,22 @@ class _Writer:
                 value = getattr(builder, _INSTRUCTIONS[operation])(value, *other)
             elif operation == "sqrt":
                 value = builder.call(builder.module.declare_intrinsic("llvm.sqrt", [real]), [value])
-            builder.store(builder.fneg(value) if operation == "negative" else value, self.pointer(out, index))
+            builder.store(
+                builder.fneg(value) if operation == "negative" else value, self.pointer(out, index)
+            )
 
     def fortran(self, name: str, *arguments: Any) -> None:
         pointers = [
-            self.pointer(each) if isinstance(each, Place) else cgutils.alloca_once_value(self.builder, cgutils.int32_t(each))
+            self.pointer(each)
+            if isinstance(each, Place)
+            else cgutils.alloca_once_value(self.builder, cgutils.int32_t(each))
             for each in arguments
         ]
         signature = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
         name = f"kflib_s{name}" if self.dtype == np.float32 else f"kflib_d{name}"
-        self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), pointers)
+        self.builder.call(
+            cgutils.get_or_insert_function(self.builder.module, signature, name), pointers
+        )
 
     def kernel(self, name: str, *places: Place) -> None:
         signature = numba.void(*[numba.types.CPointer(numba.from_dtype(self.dtype))] * len(places))
@@ -85,7 +123,9 @@ class _Writer:
             flags.error_model, flags.noalias, flags.fastmath = "numpy", True, set(_FUSED)
             flags.nrt = flags.forceinline = True
             wrapper = _sized(name, places, self.dtype)
-            self.kernels[key] = self.context.compile_subroutine(self.builder, wrapper, signature, flags=flags, caching=False)
+            self.kernels[key] = self.context.compile_subroutine(
+                self.builder, wrapper, signature, flags=flags, caching=False
+            )
         pointers = [self.pointer(place) for place in places]
         self.context.call_internal(self.builder, self.kernels[key].fndesc, signature, pointers)
 
@@ -100,7 +140,9 @@ def machine_code(dtype: np.dtype[Any], setup: Any, body: Any, finish: Any, backw
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         steps, runs, arrays = args[0], args[1], cgutils.unpack_tuple(builder, args[2])
-        pointers = [context.make_array(signature.args[2][0])(context, builder, a).data for a in arrays]
+        pointers = [
+            context.make_array(signature.args[2][0])(context, builder, a).data for a in arrays
+        ]
         writer = _Writer(context, builder, dtype, runs, pointers)
         writer.write(setup)
         last = builder.sub(steps, steps.type(1))
@@ -117,7 +159,10 @@ def machine_code(dtype: np.dtype[Any], setup: Any, body: Any, finish: Any, backw
     # The name keys Numba's cache, so it must tell apart all that the machine code depends on.
     sources = Path(_kernels.__file__).read_bytes() + Path(__file__).read_bytes()
     digest = hashlib.sha256(sources + repr((dtype, setup, body, finish, backward)).encode())
-    scope = {"__name__": __name__, "run": intrinsic(lambda _, a, b, c: (numba.void(a, b, c), generate))}
+    scope = {
+        "__name__": __name__,
+        "run": intrinsic(lambda _, a, b, c: (numba.void(a, b, c), generate)),
+    }
     named = type(loop)(loop.__code__, scope)
     named.__qualname__ = f"loop_{digest.hexdigest()[:24]}"
     return numba.njit(cache=True, nogil=True, error_model="numpy")(named)

@@ -7,6 +7,7 @@ with variances (order 2) suffers the square of the standard deviations' share. O
 Re passes the innovation's share to each state, times the factor by which that state's std shrinks.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,8 @@ class Verdict(NamedTuple):
 
 def _sizes(array: Array) -> Array:
     """Return magnitudes with time last, where NumPy works fastest on small matrices."""
-    return np.abs(array.transpose(*range(1, array.ndim), 0).astype(float, copy=False), order="C")
+    moved = array.transpose(*range(1, array.ndim), 0).astype(float, copy=False)
+    return np.abs(moved, order="C" if array[0].size < 32 else "K")
 
 
 def _largest(array: Array) -> Array:
@@ -67,21 +69,39 @@ def _peaks(sizes: Array, before: Array, predicted: Array) -> Array:
 
 def _breakdown(singular: Array, outputs: list[Array]) -> tuple[Array, str]:
     """Find the step at which each run broke down, and the cause of the earliest."""
-    x, terms, _, W, _, predicted, updated = (~np.isfinite(each.astype(float)) for each in outputs)
+    x, terms, _, W, _, predicted, updated = (~np.isfinite(a.astype(float)) for a in outputs)
     singular = singular | W.any(axis=(1, 2))
     broken = (singular | (predicted | updated).any(axis=1))[:, None] | terms | x.any(axis=1)
     k = broken.any(axis=1).argmax()
     causes = {_COVARIANCE: predicted[k].any() or updated[k].any() and not singular[k]}
     causes |= {_SINGULAR: singular[k], OVERFLOW: broken.any(), "": True}
-    return np.where(broken.any(axis=0), broken.argmax(axis=0), np.inf), max(causes, key=causes.__getitem__)
+    return np.where(broken.any(axis=0), broken.argmax(axis=0), np.inf), max(
+        causes, key=causes.__getitem__
+    )
 
 
 def assess(
-    options: Options, memory: Memory, first: int, F: Array | None, sensors: Sensors, outputs: list[Array]
+    options: Options,
+    memory: Memory,
+    first: int,
+    F: Array | None,
+    sensors: Sensors,
+    outputs: list[Array],
 ) -> tuple[Memory, Verdict]:
     """Judge the steps from ``first`` on, from outputs in the order that they are unpacked in."""
     x, terms, surprise, W, K, var_pred, var = outputs
-    form, eps, H, W, K = options.form, options.arithmetic.eps, _sizes(sensors.H_size), _sizes(W), _sizes(K)
+    finite = math.isfinite(terms.sum() + x[-1].sum() + var.sum())
+    exact = memory.exact or bool(np.count_nonzero(sensors.perfect))
+    valid, cause, suspect = np.full(x.shape[-1], np.inf), "", None
+    if options.trial and finite and not exact:
+        return memory, Verdict(valid, cause, 0, suspect)
+    form, eps, H, W, K = (
+        options.form,
+        options.arithmetic.eps,
+        _sizes(sensors.H_size),
+        _sizes(W),
+        _sizes(K),
+    )
     size, predicted, std = _largest(x), np.sqrt(_sizes(var_pred)), np.sqrt(_sizes(var))
     reach, before = np.hstack([memory.size, size[:, :-1]]), np.hstack([memory.std, std[:, :-1]])
     spread = predicted
@@ -91,7 +111,7 @@ def assess(
     entered = np.maximum(spread, _times(K, _times(H, spread))) if form.inverts == "Re" else spread
     entering = np.maximum(spread, np.hstack([memory.peak, entered[:, :-1]]))
     peak, reach = _peaks(entering, before, predicted), np.maximum(reach, size)
-    exact, singular = memory.exact or bool(sensors.perfect.any()), np.zeros(len(x), bool)
+    singular = np.zeros(len(x), bool)
     if exact:  # a variance that should be zero is left as roundoff, which is no yardstick
         lost = _times(W, _times(H, peak) * sensors.perfect.T) ** (1 if form.root else 2)
         singular = (eps * lost > _SINGULAR_FROM).any(axis=0)
@@ -108,12 +128,11 @@ def assess(
         innovation += now * (spread / yardstick).max(axis=0)
     if form.inverts == "R":
         innovation += (_times(H, spread) / noise).max(axis=0) ** 2
-    surprise = np.sqrt(np.fmax(_largest(surprise), 1))  # an error in the gain grows with e
+    surprise = np.sqrt(np.fmax(surprise.astype(float), 1))  # an error in the gain grows with e
     redundant = eps * (surprise * innovation + by_size[0])
     losses = np.fmax(redundant, eps * (surprise * state**form.order + by_size[1]))
 
-    valid, cause, suspect = np.full(x.shape[-1], np.inf), "", None
-    if singular.any() or not np.isfinite(float(terms.sum() + x[-1].sum()) + std.sum()):
+    if singular.any() or not finite:
         valid, cause = _breakdown(singular, outputs)
     losses = losses[: int(min(len(x), valid.max()))]
     if (roundoff := float(np.fmax.reduce(losses, initial=0))) > WARN_FROM:

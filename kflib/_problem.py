@@ -21,7 +21,8 @@ class Options(NamedTuple):
     arithmetic: Arithmetic
     recondition: bool
     engine: str
-    keep_noises: bool = False  # even those of zero variance, so that no shape changes in a fit
+    keep_noises: bool = False  # even those of zero variance, so that a fit compiles only once
+    trial: bool = False  # a fit's trial point, which needs no warning
 
 
 def options(method: str | Form, precision: Precision, recondition: bool, engine: str) -> Options:

@@ -18,17 +18,19 @@ from ._precision import Array
 Step = tuple[Any, ...]
 
 
-def _rows(tree: Any, order: int) -> Iterator[Any]:
+def _rows(tree: Any, steps: int, order: int) -> Iterator[Any]:
     if isinstance(tree, tuple):
-        return zip(*(_rows(part, order) for part in tree), strict=False) if tree else repeat(())
+        return (
+            zip(*(_rows(part, steps, order) for part in tree), strict=False) if tree else repeat(())
+        )
     if tree is None:
         return repeat(None)
-    return repeat(tree[0]) if len(tree) == 1 else iter(tree[::order])
+    return repeat(tree[0]) if len(tree) == 1 else iter(tree[:steps][::order])
 
 
 def first_row(tree: Any) -> Any:
     """Return the first step's share of a nested tuple of stacks."""
-    return next(_rows(tree, 1))
+    return next(_rows(tree, 1, 1))
 
 
 def scan(
@@ -41,7 +43,7 @@ def scan(
         return compiled_scan(step, carry, inputs, steps, backward)
     order, advance = -1 if backward else 1, partial(*step)
     outputs: list[Array] = []
-    for k, row in zip(range(steps)[::order], _rows(inputs, order), strict=False):
+    for k, row in zip(range(steps)[::order], _rows(inputs, steps, order), strict=False):
         carry, values = advance(carry, row)
         outputs = outputs or [np.empty((steps, *value.shape), value.dtype) for value in values]
         for output, value in zip(outputs, values, strict=False):

@@ -48,7 +48,7 @@ def _descend(cost: Cost, theta: Array, box: Box) -> Array:
             return best[0] + 1 + abs(best[0]), 0 * point
         return value, gradient * scale
 
-    bounds, stops = Bounds(box.lower / scale, box.upper / scale), {"ftol": 1e-10, "maxiter": 300}
+    bounds, stops = Bounds(box.lower / scale, box.upper / scale), {"ftol": 1e-8, "maxiter": 300}
     minimize(scaled, theta / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=stops)
     return best[1]
 
@@ -84,7 +84,7 @@ def _examine(cost: Cost, theta: Array, box: Box, eps: float) -> Ending:
     inverse = np.zeros((len(theta), len(theta)))
     inverse[np.ix_(~edge, ~edge)] = np.linalg.inv(shape) / unit / unit[:, None]
     for _ in range(3):
-        if (gain := gradient @ inverse @ gradient) < 1e-10:
+        if (gain := gradient @ inverse @ gradient) < 1e-8:
             break
         trial = (theta - inverse @ gradient).clip(box.lower, box.upper)
         new_value, new_gradient = cost(trial, True)

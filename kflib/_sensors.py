@@ -16,6 +16,7 @@ class Sensors(NamedTuple):
     """The measurement side of a block. Time comes first, and a length of 1 means constant."""
 
     z: Array  # (steps, m, runs)
+    readings: Array  # z before any reconditioning
     H: Array
     R: Any  # as the form carries it
     observed: Array  # (steps, m)
@@ -34,7 +35,7 @@ def rounded(name: str, array: Array, arithmetic: Arithmetic) -> Array:
     if arithmetic.dtype == object:
         with np.errstate(invalid="ignore"):  # gaps are NaN
             return arithmetic.cast(array.astype(float))
-    result = array.astype(arithmetic.dtype, order="C", copy=False)
+    result = array.astype(arithmetic.dtype, order="C", copy=name == "z")
     if arithmetic.dtype == np.float32:
         variances = array.diagonal(0, -2, -1) if name in ("Q", "R", "P0") else np.zeros(1)
         if np.isinf(result).any() or ((0 < variances) & (variances < 2.0**-126)).any():
@@ -81,6 +82,7 @@ def prepare(options: Options, H: Array, R: Array, z: Array, scale: Array | None)
     H_given, z_given, noise, T = H, z, np.sqrt(R.diagonal(0, 1, 2)), None
     R_given, H_size = R, abs(H)
     H, R, z = rounded("H", H, arithmetic), rounded("R", R, arithmetic), rounded("z", z, arithmetic)
+    readings = z
     perfect = _perfect(R_given if R.dtype == object else R)
     if form.inverts == "R" and perfect.any():
         raise ValueError(f'R is singular, but {form.name} needs R > 0; use method="svd-kf"')
@@ -103,4 +105,4 @@ def prepare(options: Options, H: Array, R: Array, z: Array, scale: Array | None)
     H, R, T, H_size, noise, perfect = per_step(
         (H, convert(form.noise or form.start, R, engine), T, H_size, noise, perfect)
     )
-    return Sensors(z, H, R, ~missing, T, H_size, noise, perfect)
+    return Sensors(z, readings, H, R, ~missing, T, H_size, noise, perfect)

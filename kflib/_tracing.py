@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ._kernels import householder
 from ._precision import Array
 
 #: Stands for the number of runs in sizes and offsets, so that one program serves every batch.
 RUNS = 1 << 40
 _ORIGIN = np.empty(1, np.int8)
 _UFUNCS = (np.add, np.subtract, np.multiply, np.divide, np.negative, np.sqrt)
-_BLAS_FROM, _LAPACK_FROM = 512, 2048  # multiplications in a product, and entries of a pre-array
+_BLAS_FROM, _LAPACK_FROM = 512, 2**14  # multiplications in a product, and entries of a pre-array
 _ADVICE = 'engine="numba" cannot compile {}: use + - * / @, slices, np.sqrt and kflib.linalg'
 
 
@@ -85,8 +84,9 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             self.program.assign(out[:, span] if axis else out[span], "copy", part)
         return out
 
-    def place(self, shape: tuple[int, ...]) -> Place:
-        """Say where the entries are, after broadcasting to ``shape``."""
+    def place(self, shape: tuple[int, ...] | None = None) -> Place:
+        """Say where the entries are, after broadcasting to any ``shape``."""
+        shape = self.shape if shape is None else shape
         offset = self.home.offset + self.layout.ctypes.data - _ORIGIN.ctypes.data
         strides = np.broadcast_to(self.layout, shape).strides
         return self.home._replace(offset=offset, shape=shape, strides=strides)
@@ -106,7 +106,7 @@ class Program:
 
     def new(self, shape: tuple[int, ...], sources: Sequence[Traced]) -> Traced:
         """Reserve workspace for an array that is computed from ``sources``."""
-        start, self.size = self.size, self.size + math.prod(shape)
+        start, self.size = self.size, self.size + (math.prod(shape) + 7) // 8 * 8  # aligned
         return self.at(Place(0, start), shape, any(each.varying for each in sources))
 
     def copy(self, array: Traced, *others: Traced) -> Traced:
@@ -127,8 +127,10 @@ class Program:
 
     def assign(self, out: Traced, operation: str, *operands: Traced) -> Traced:
         """Fill ``out`` entry by entry. "sum" adds up products over one more axis."""
-        shape = np.broadcast_shapes(*(a.shape for a in operands)) if operation == "sum" else out.shape
-        return self._record(out, operation, out.place(out.shape), *(a.place(shape) for a in operands))
+        shape = (
+            np.broadcast_shapes(*(a.shape for a in operands)) if operation == "sum" else out.shape
+        )
+        return self._record(out, operation, out.place(), *(a.place(shape) for a in operands))
 
     def product(self, a: Traced, b: Traced) -> Traced:
         """Multiply two matrices, by BLAS if they are large."""
@@ -139,18 +141,28 @@ class Program:
         if not _BLAS_FROM <= rows * inner * cols < RUNS:
             return self.assign(out, "sum", a[:, None, :], b.T[None])
         a, b = (each if each.layout.flags.c_contiguous else self.copy(each) for each in (a, b))
-        one, A, B, zero, C = (x.place(x.shape) for x in (self.lift(1), a, b, self.lift(0), out))
+        one, A, B, zero, C = (x.place() for x in (self.lift(1), a, b, self.lift(0), out))
         sizes = ord("N"), ord("N"), cols, rows, inner  # Fortran sees the transposes
         return self._record(out, "gemm", *sizes, one, B, cols, A, inner, zero, C, cols)
 
     def call(self, kernel: Callable[..., None], arrays: Sequence[Any]) -> list[Traced]:
         """Call one of the kernels on copies of the arrays, and return the copies."""
         operands = [self.lift(array) for array in arrays]
-        if kernel is householder and math.prod(operands[0].shape) >= _LAPACK_FROM:
-            A, (rows, cols) = self.copy(operands[0].T), operands[0].shape
-            entries, tau, work = (x.place(x.shape) for x in (A, self.new((cols,), []), self.new((cols, 32), [])))
-            self._record(A, "geqrf", rows, cols, entries, rows, tau, work, 32 * cols, 0)
-            return [A.T * np.tri(cols, rows).T]
         copies = [self.copy(operand, *operands) for operand in operands]
-        self._record(copies[0], kernel.__name__, *(each.place(each.shape) for each in copies))
+        self._record(copies[0], kernel.__name__, *(each.place() for each in copies))
         return copies
+
+    def triangularize(self, A: Traced) -> Traced:
+        """Use LAPACK on a large array, and otherwise the kernel, on rows padded to whole vectors."""
+        rows, cols = A.shape
+        if rows * cols < _LAPACK_FROM:
+            width = cols + -cols % 8 if cols > 4 else cols
+            T, work = self.new((rows, width), [A]), self.new((1, width), [A])
+            self.assign(T[:, cols:], "copy", self.lift(0))
+            self.assign(T[:, :cols], "copy", A)
+            return self._record(T[:, :cols], "householder", T.place(), work.place())
+        T, tau, work = self.copy(A.T), self.new((cols,), []), self.new((32 * cols,), [])
+        self._record(
+            T, "geqrf", rows, cols, T.place(), rows, tau.place(), work.place(), 32 * cols, 0
+        )
+        return T.T * np.tri(cols, rows).T

@@ -67,9 +67,8 @@ def filter(
 
 
 def _filter(problem: _problem.Problem, memory_limit: float, fatal: bool = True) -> FilterResult:
-    records = list(_loop.forward(problem, memory_limit))
-    breakdown = _loop.report(problem.options, [record.verdict for record in records], fatal)
-    return FilterResult(problem._replace(z=problem.z.copy()), records, breakdown)
+    records, breakdown = _loop.history(problem, memory_limit, fatal)
+    return FilterResult(problem, records, breakdown)
 
 
 def loglik(
@@ -102,8 +101,8 @@ def loglik(
     burn, verdicts = _problem.burn(problem, burn), list[Any]()
     total = np.zeros(len(problem.z), problem.options.arithmetic.dtype)
     for record in _loop.forward(problem, None):
-        total[record.runs] += record.terms[max(burn - record.first, 0) :].sum(axis=0)
-        if not verdicts or record.verdict.cause or record.verdict.suspect:
+        total[record.runs] += record.terms[max(burn - record.start.step, 0) :].sum(axis=0)
+        if record.verdict.cause or record.verdict.suspect:
             verdicts.append(record.verdict)
     _loop.report(problem.options, verdicts)
     return total if problem.batch else total[0]

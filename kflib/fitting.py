@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import _checks, _loop, _problem, _search
+from . import _checks, _problem, _search
 from ._precision import Array, Precision
 from .gradient import _value_and_gradient
 from .model import Model, _require_model
@@ -150,53 +150,33 @@ def fit(
             f"build must be a function from theta to a Model, got {type(build).__name__}"
         )
     _require_model(model := build(start.copy()), "build(theta0)")
-    options = _problem.options(_LINKED, precision, recondition, engine)._replace(keep_noises=True)
-    problem = _problem.problem(model, z, u, options)
+    options = _problem.options(_LINKED, precision, recondition, engine)
+    problem = _problem.problem(model, z, u, options._replace(keep_noises=True, trial=True))
     burn = _problem.burn(problem, burn)
 
     @lru_cache(8)
-    def evaluate(point: bytes, slope: bool) -> tuple[float, Array, list[Any]]:
+    def evaluate(point: bytes, slope: bool) -> tuple[float, Array]:
         theta, nowhere = np.frombuffer(point), np.full(len(start), np.nan)
-        if (model := _attempt(build, theta)) is None:
-            return np.inf, nowhere, []
-        value, gradient, verdicts = _value_and_gradient(
-            problem._replace(model=model), burn, memory_limit, slope
-        )
-        if any(verdict.cause for verdict in verdicts):
-            return np.inf, nowhere, verdicts
-        slopes = _chain(build, theta, model, gradient, box) if slope else nowhere
-        return (
-            np.inf if slope and not np.isfinite(slopes).all() else -float(value),
-            -slopes,
-            verdicts,
-        )
-
-    def cost(theta: Array, slope: bool) -> tuple[float, Array]:
         try:
-            return evaluate(theta.tobytes(), slope)[:2]
-        except ValueError:  # out of float32's range
-            return np.inf, theta * np.nan
+            trial = problem._replace(model=build(theta.copy()))
+            value, gradient = _value_and_gradient(trial, burn, memory_limit, slope)
+            slopes = _chain(build, theta, trial.model, gradient, box) if slope else nowhere
+            if slope and not np.isfinite(slopes).all():
+                raise ValueError(f"theta0: the gradient is not finite at {theta}")
+            return -float(value), -slopes
+        except (ValueError, ArithmeticError):
+            if point == start.tobytes():
+                raise
+            return np.inf, nowhere
 
     with np.errstate(all="ignore"):
-        box = _box(build, start, bounds)
-        value, _, verdicts = evaluate(start.tobytes(), True)
-        if value == np.inf:
-            _loop.report(options, verdicts)
-            raise ValueError("theta0 is no place to start: the gradient is not finite there")
-        theta, stderr, status, message = _search.search(
-            cost, start, box, max(options.arithmetic.eps, 2e-16)
-        )
-        value, _, verdicts = evaluate(theta.tobytes(), True)
-    if status != "not converged":
-        _loop.report(options, verdicts)
-    aic = 2 * value + 2 * int((box.lower < box.upper).sum())
-    return FitResult(
-        _frozen(theta),
-        _frozen(stderr),
-        -value,
-        aic,
-        build(theta.copy()),
-        status,
-        message,
-        status == "converged",
-    )
+        box, eps = _box(build, start, bounds), max(options.arithmetic.eps, 2.0**-52)
+        ending = _search.search(lambda at, slope: evaluate(at.tobytes(), slope), start, box, eps)
+    theta, stderr, status, message = ending
+    model, loglik = build(theta.copy()), -evaluate(theta.tobytes(), True)[0]
+    if status != "not converged":  # warn of roundoff, which no trial did
+        final = problem._replace(model=model, options=options._replace(keep_noises=True))
+        _value_and_gradient(final, burn, memory_limit, slope=False)
+    aic = 2 * int((box.lower < box.upper).sum()) - 2 * loglik
+    theta, stderr = _frozen(theta), _frozen(stderr)
+    return FitResult(theta, stderr, loglik, aic, model, status, message, status == "converged")

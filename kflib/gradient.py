@@ -36,58 +36,65 @@ def _step_back(carry: Any, inputs: Any) -> tuple[Any, tuple[Array, ...]]:
     return ((F.T @ r, mean), (Y @ F, F.T @ M)), (dF, dP, dH, dR, r)
 
 
-def _group_gradient(
-    problem: _problem.Problem, record: _loop.Record, steps: int
-) -> dict[str, Array]:
-    """Differentiate the first terms of a group's log-likelihood. Stacks get only those steps."""
-    model, _, u, options = problem[:4]
-    x, sensors, (n, runs) = record.x, record.sensors, record.x.shape[1:]
-    _, S, A, _, C, D = record.history
-    first = _loop.start(model, options, runs)
-    x_before, S_before = stack(first.x[None], x[:-1]), stack(first.P[0][None], S[:-1])
-    count = rounded("runs", np.full((1, 1, 1), runs), options.arithmetic)
-    shared = count, record.moves[0], sensors.H, record.whitener, record.gain, S, S_before, A, C, D
-    inputs = tuple(tuple(a[:steps] for a in part) for part in ((x, x_before, record.white), shared))
-    last = (zeros(n, runs, x),) * 2, (zeros(n, n, x),) * 2
-    ((r0, _), (Y0, _)), (dF, dP, dH, dR, r) = scan(
-        (_step_back,), last, inputs, steps, options.engine, True
+def _backward(record: _loop.Record, options: _problem.Options, burn: int) -> list[Array]:
+    """Return dF, dP, dH, dR and r at each step, then the last two derivatives, in x0 and P0."""
+    x, (n, runs) = record.x, record.x.shape[1:]
+    (S, A, _, C, D), (x_before, S_before) = record.history, record.before(_LINKED)
+    count = np.full((1, 1, 1), options.arithmetic.cast(runs))
+    shared = (
+        count,
+        record.moves[0],
+        record.sensors.H,
+        record.whitener,
+        record.gain,
+        S,
+        S_before,
+        A,
+        C,
+        D,
     )
-    if sensors.T is not None:
-        T = sensors.T[:steps]
+    inputs = (x, x_before, record.white), shared
+    last = (zeros(n, runs, x),) * 2, (zeros(n, n, x),) * 2
+
+    def of_first(steps: int) -> list[Array]:
+        ((r, _), (Y, _)), outputs = scan((_step_back,), last, inputs, steps, options.engine, True)
+        return [*outputs, r.sum(axis=1), r @ r.T - runs * (Y.T @ Y)]
+
+    whole = of_first(len(x))
+    for part, burnt in zip(whole, of_first(burn) if burn else [], strict=False):
+        part[: len(burnt)] -= burnt
+    return whole
+
+
+def _group_gradient(problem: _problem.Problem, record: _loop.Record, burn: int) -> dict[str, Array]:
+    dF, dP, dH, dR, r, dx0, dP0 = _backward(record, problem.options, burn)
+    T, seen = record.sensors.T, record.sensors.observed[..., None]
+    if T is not None:
         dH, dR = T.mT @ dH, T.mT @ dR @ T
-    if not (seen := sensors.observed[:steps, :, None]).all():
+    if not seen.all():
         dH, dR = dH * seen, dR * (seen & seen.mT)
-    G, Q = _given(problem, "G")[:steps], _given(problem, "Q")[:steps]
-    if len(G) == len(Q) == 1:
-        dP = np.einsum("kij->ij", dP)[None]
-    gradient = {"F": dF, "G": dP @ G @ Q, "Q": G.mT @ dP @ G / 2, "H": dH, "R": dR / 2}
-    if u is not None:
-        inputs_used = np.broadcast_to(u, (len(problem.z), *u.shape[1:]))[record.runs, :steps]
-        gradient["B"] = r @ rounded("u", inputs_used.transpose(1, 0, 2), options.arithmetic)
+    G, Q = _given(problem, "G"), _given(problem, "Q")
+    dP = np.einsum("kij->ij", dP) if len(G) == len(Q) == 1 else dP
+    gradient = {"F": dF, "G": dP @ G @ Q, "Q": G.mT @ dP @ G, "H": dH, "R": dR}
+    if problem.u is not None:
+        u = problem.u[record.runs].transpose(1, 0, 2)
+        gradient["B"] = r @ rounded("u", u, problem.options.arithmetic)
     for name, each in gradient.items():
-        gradient[name] = each if getattr(model, name).ndim == 3 else np.einsum("kij->ij", each)
-    return gradient | {"x0": r0.sum(axis=1), "P0": (r0 @ r0.T - runs * (Y0.T @ Y0)) / 2}
+        if getattr(problem.model, name).ndim == 2:
+            gradient[name] = np.einsum("kij->ij", each)
+    gradient |= {"x0": dx0, "P0": dP0}
+    return gradient | {name: (gradient[name] + gradient[name].mT) / 4 for name in ("Q", "R", "P0")}
 
 
 def _value_and_gradient(
     problem: _problem.Problem, burn: int, memory_limit: float, slope: bool = True
-) -> tuple[Any, dict[str, Array], list[Any]]:
-    """Return the total, its gradient and the verdicts, which the caller must report."""
-    value, total, verdicts = 0, dict[str, Array](), []
-    for record in _loop.forward(problem, memory_limit):
-        verdicts.append(record.verdict)
-        value += record.terms[burn:].sum()
-        if record.verdict.cause or not slope:
-            continue
-        with np.errstate(all="ignore"):
-            gradient = _group_gradient(problem, record, len(record.x))
-            for name, burnt in (_group_gradient(problem, record, burn) if burn else {}).items():
-                gradient[name][: len(burnt)] -= burnt
-            total = {name: total.get(name, 0) + each for name, each in gradient.items()}
-    symmetric = {
-        name: (total[name] + total[name].mT) / 2 for name in total.keys() & {"Q", "R", "P0"}
-    }
-    return value, total | symmetric, verdicts
+) -> tuple[Any, dict[str, Array]]:
+    records = _loop.history(problem, memory_limit)[0]
+    with np.errstate(under="ignore"):
+        total, *others = [_group_gradient(problem, each, burn) for each in records if slope] or [{}]
+    for other in others:
+        total = {name: total[name] + each for name, each in other.items()}
+    return sum(record.terms[burn:].sum() for record in records), total
 
 
 def loglik_grad(
@@ -119,8 +126,4 @@ def loglik_grad(
     problem = _problem.problem(
         model, z, u, _problem.options(_LINKED, precision, recondition, engine)
     )
-    value, gradient, verdicts = _value_and_gradient(
-        problem, _problem.burn(problem, burn), memory_limit
-    )
-    _loop.report(problem.options, verdicts)
-    return value, gradient
+    return _value_and_gradient(problem, _problem.burn(problem, burn), memory_limit)

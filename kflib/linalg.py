@@ -84,8 +84,10 @@ def triangularize(A: Array) -> Array:
     T is square if A is tall, and has A's shape otherwise. Each row's sign is arbitrary.
     """
     rows, cols = min(A.shape), A.shape[1]
+    if not isinstance(A, np.ndarray):
+        return A.program.triangularize(A)[:rows]
     if not _for_lapack(A):
-        return _loops(_kernels.householder, A, A[0])[0][:rows]
+        return _loops(_kernels.householder, A, A[:1])[0][:rows]
     T: Array = _routine("geqrf", A.dtype)(A)[0][:rows]
     T[_below_diagonal(rows, cols)] = 0
     return T

@@ -94,7 +94,7 @@ def _require_model(model: Any, name: str = "model") -> None:
 
 
 def _inputs(B: Array | None, u: Any, runs: int, steps: int) -> Array | None:
-    """Check u against B, and return it with shape (1 or runs, steps, d)."""
+    """Check u against B, and return it with shape (runs, steps, d)."""
     if B is None or u is None:
         if u is not None:
             raise ValueError("u was given, but the model has no B")
@@ -104,7 +104,7 @@ def _inputs(B: Array | None, u: Any, runs: int, steps: int) -> Array | None:
     inputs, _ = _checks.series("u", u, B.shape[-1])
     if inputs.shape[1] != steps or len(inputs) not in (1, runs):
         raise ValueError(f"u must cover {steps} steps of {runs} run(s), got shape {np.shape(u)}")
-    return inputs
+    return np.broadcast_to(inputs, (runs, *inputs.shape[1:]))
 
 
 def _check_stacks(model: Model, steps: int) -> None:

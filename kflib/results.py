@@ -15,7 +15,7 @@ from ._precision import Array
 from ._problem import Problem
 from ._sensors import rounded
 from .errors import BreakdownError
-from .linalg import psd_factor, triangularize
+from .linalg import eye, psd_factor, triangularize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,16 +80,16 @@ class Estimates:
 
     @cached_property
     def P(self) -> Array:
-        return self._gather(lambda record: self._covariance(record.history[1]))
+        return self._gather(lambda record: self._covariance(record.history[0]))
 
     @cached_property
     def std(self) -> Array:
-        return self._gather(lambda record: _std(self._covariance(record.history[1])))
+        return self._gather(lambda record: _std(self._covariance(record.history[0])))
 
     @cached_property
     def factor(self) -> Array:
         def factors(record: Record) -> Array:
-            S = record.history[1]
+            S = record.history[0]
             if self._problem.options.form.root is None:
                 S = np.array([triangularize(psd_factor(P)) for P in S])
             return np.where(S.diagonal(0, 1, 2)[..., None] < 0, -S, S) + 0  # + 0 clears -0.0
@@ -169,11 +169,15 @@ class FilterResult(Estimates):
     breakdown: BreakdownError | None
 
     def _predicted(self, record: Record) -> Array:
-        x0 = rounded("x0", self._problem.model.x0, self._problem.options.arithmetic)[:, None]
-        x = record.moves[0] @ np.concatenate(
-            [np.broadcast_to(x0, record.x[:1].shape), record.x[:-1]]
-        )
+        x = record.moves[0] @ record.before(self._problem.options.form)[0]
         return x if record.Bu is None else x + record.Bu
+
+    def _spread(self, record: Record, H: Array) -> Array:
+        """Return H P_pred H', from the factors if the form has them."""
+        form, HG = self._problem.options.form, H @ _given(self._problem, "G")
+        HF, S = H @ record.moves[0], record.before(form)[1]
+        carried = self._covariance(S @ HF.mT) if form.root else HF @ S @ HF.mT
+        return carried + HG @ _given(self._problem, "Q") @ HG.mT
 
     @cached_property
     def x_pred(self) -> Array:
@@ -181,7 +185,7 @@ class FilterResult(Estimates):
 
     @cached_property
     def P_pred(self) -> Array:
-        return self._gather(lambda record: self._covariance(record.history[0]))
+        return self._gather(lambda record: self._spread(record, eye(self.x.shape[-1], self.x)))
 
     @cached_property
     def gain(self) -> Array:
@@ -189,16 +193,16 @@ class FilterResult(Estimates):
 
     @cached_property
     def innovations(self) -> Array:
-        problem = self._problem
-        z = rounded("z", problem.z if problem.batch else problem.z[0], problem.options.arithmetic)
-        return _frozen(z - (_given(problem, "H") @ self.x_pred[..., None])[..., 0])
+        def errors(record: Record) -> Array:
+            e = record.sensors.readings - _given(self._problem, "H") @ self._predicted(record)
+            return np.where(record.sensors.observed[..., None], e, np.nan)
+
+        return self._gather(errors, per_run=True)
 
     @cached_property
     def innovation_cov(self) -> Array:
         H, R = _given(self._problem, "H"), _given(self._problem, "R")
-        if self._problem.options.form.root is None:
-            return self._gather(lambda record: H @ record.history[0] @ H.mT + R)
-        return self._gather(lambda record: self._covariance(record.history[0] @ H.mT) + R)
+        return self._gather(lambda record: self._spread(record, H) + R)
 
     @cached_property
     def standardized_innovations(self) -> Array:

@@ -90,15 +90,14 @@ def smooth(
     problem = _problem.problem(
         model, z, u, _problem.options(_LINKED, precision, recondition, engine)
     )
-    records = list(_loop.forward(problem, memory_limit))
-    _loop.report(problem.options, [record.verdict for record in records])
+    records = _loop.history(problem, memory_limit)[0]
     for i, record in enumerate(records):
         x, (steps, n, runs) = record.x, record.x.shape
         last, inputs = (
             ((zeros(n, runs, x),), eye(n, x)),
-            ((x, record.white), tuple(record.history[1:])),
+            ((x, record.white), tuple(record.history)),
         )
         with np.errstate(under="ignore"):
             _, (x, S) = scan((_step_back,), last, inputs, steps, engine, backward=True)
-        records[i] = record._replace(x=x, history=[S, S])
+        records[i] = record._replace(x=x, history=[S])
     return Estimates(problem, records)

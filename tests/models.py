@@ -18,7 +18,9 @@ def L(**changes):
 
 def D(**changes):
     """The same with 2×2 identities."""
-    return kflib.Model(**dict.fromkeys(["F", "H", "Q", "R", "P0"], np.eye(2)) | {"x0": [0, 0]} | changes)
+    return kflib.Model(
+        **dict.fromkeys(["F", "H", "Q", "R", "P0"], np.eye(2)) | {"x0": [0, 0]} | changes
+    )
 
 
 def covariance(rng, n, rank=None, lead=()):

@@ -49,7 +49,10 @@ def run(model, z, u=None):
         step["x_smooth"] = step["x"] + step["P"] @ r
         step["P_smooth"] = step["P"] - step["P"] @ N @ step["P"]
         F, keep = step["F"], step["keep"]
-        r, N = F.T @ (step["score"] + keep.T @ r), F.T @ (step["information"] + keep.T @ N @ keep) @ F
+        r, N = (
+            F.T @ (step["score"] + keep.T @ r),
+            F.T @ (step["information"] + keep.T @ N @ keep) @ F,
+        )
     exact = {name: np.array([step[name] for step in steps]) for name in steps[0]}
     result = SimpleNamespace(**{name: value.astype(float) for name, value in exact.items()})
     result.exact, result.loglik = exact, float(exact["loglik_terms"].sum())
