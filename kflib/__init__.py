@@ -1,6 +1,6 @@
 """Factored Kalman filters: a companion to Kulikova and Tsyganova (2017).
 
-The public interface is the names in ``__all__``, here and in the modules that it lists.
+The public interface is what docs/interface.md lists. Everything else may change.
 """
 
 from importlib import import_module
@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
-    *("Model", "simulate", "filter", "loglik", "smooth", "forecast", "loglik_grad", "fit"),
-    *("OnlineFilter", "diagnose", "Form", "Update", "BreakdownError", "RoundoffWarning"),
-    *("Estimates", "FilterResult", "Forecast", "FitResult", "Diagnostics"),
-    *("examples", "experiments", "forms", "linalg", "plots"),
-]
+    "Model", "simulate", "filter", "loglik", "smooth", "forecast", "loglik_grad", "fit", "diagnose",
+    "OnlineFilter", "Estimates", "FilterResult", "Forecast", "FitResult", "Diagnostics", "Form",
+    "Update", "BreakdownError", "RoundoffWarning", "examples", "experiments", "forms", "linalg",
+    "plots",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> ModuleType:

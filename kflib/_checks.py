@@ -126,12 +126,14 @@ def series(name: str, value: Any, width: int, gaps: bool = False) -> tuple[Array
     return (array, True) if array.ndim == 3 else (array[None], False)
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
-    """Return a whole number that is at least ``least``."""
+def count(name: str, value: Any, least: int = 1, below: float = np.inf) -> int:
+    """Return a whole number from ``least`` on, and less than a number of steps."""
     if not isinstance(value, Integral) or isinstance(value, bool):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, got {value}")
+    if int(value) >= below:
+        raise ValueError(f"{name} must be less than the {below} steps at hand, got {value}")
     return int(value)
 
 

@@ -1,7 +1,6 @@
 """The Numba engine: `scan`, with its step traced and compiled for the shapes at hand."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -9,22 +8,16 @@ import numpy as np
 
 from ._lowering import machine_code
 from ._precision import Array
-from ._tracing import RUNS, Place, Program, Traced
+from ._tracing import RUNS, Place, Program, Traced, tree_map
 
 
 class _Leaf(tuple[int, ...]):
     """All that compiled code depends on in an array: whether it varies in time, then its shape."""
 
 
-def _map(function: Callable[[Any], Any], tree: Any) -> Any:
-    if type(tree) is tuple:
-        return tuple([_map(function, part) for part in tree])
-    return None if tree is None else function(tree)
-
-
 def _leaves(tree: Any) -> list[Any]:
     found: list[Any] = []
-    _map(found.append, tree)
+    tree_map(found.append, tree)
     return found
 
 
@@ -36,11 +29,13 @@ def _compile(step: Any, carry: Any, inputs: Any, dtype: Any, backward: bool) -> 
     def argument(varying: bool, *shape: int) -> Traced:
         return program.at(Place(next(numbers), 0, math.prod(shape) * varying), shape, varying)
 
-    homes = _map(lambda leaf: argument(*leaf), carry)
-    state = _map(program.copy, homes)
+    homes = tree_map(lambda leaf: argument(*leaf), carry)
+    state = tree_map(program.copy, homes)
     for each in _leaves(state):
         each.varying = True
-    after, outputs = step[0](*step[1:], state, _map(lambda a: program.copy(argument(*a)), inputs))
+    after, outputs = step[0](
+        *step[1:], state, tree_map(lambda a: program.copy(argument(*a)), inputs)
+    )
     for output in map(program.lift, outputs):
         program.assign(argument(True, *output.shape), "copy", output)
     taken = [each.home for each in _leaves(state)]  # a view of the old state must be copied first
@@ -80,4 +75,4 @@ def compiled_scan(step: Any, carry: Any, inputs: Any, steps: int, backward: bool
     space, outputs = np.empty(work + 16, dtype), [np.empty((steps, *size), dtype) for size in sizes]
     space = space[-space.ctypes.data % 64 // dtype.itemsize :]  # aligned for vector instructions
     loop(steps, runs, (space, constants, *flat, *[output.ravel() for output in outputs]))
-    return _map(lambda array: next(written).reshape(array.shape), carry), outputs
+    return tree_map(lambda array: next(written).reshape(array.shape), carry), outputs

@@ -3,6 +3,7 @@
 import hashlib
 from contextlib import ExitStack
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -48,13 +49,9 @@ def _(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _sized(name: str, places: tuple[Place, ...], dtype: np.dtype[Any]) -> Any:
     """Wrap a kernel so that it takes pointers, and the compiler knows the arrays' shapes."""
-    kernel, eps, tiny = (
-        numba.njit(inline="always")(getattr(_kernels, name)),
-        np.finfo(dtype).eps,
-        np.finfo(dtype).tiny,
-    )
+    kernel = numba.njit(inline="always")(getattr(_kernels, name))
+    view, eps, tiny = numba.carray, np.finfo(dtype).eps, np.finfo(dtype).tiny
     s, t, u, v = [place.shape for place in places] + [()] * (4 - len(places))
-    view = numba.carray
     return {
         1: lambda a: kernel(view(a, s), eps, tiny),
         2: lambda a, b: kernel(view(a, s), view(b, t), eps, tiny),
@@ -82,10 +79,8 @@ class _Writer:
     def entrywise(self, operation: str, out: Place, *operands: Place) -> None:
         builder, real = self.builder, self.context.get_value_type(numba.from_dtype(self.dtype))
         with ExitStack() as loops:
-            index = [
-                loops.enter_context(cgutils.for_range(builder, self.size(n))).index
-                for n in out.shape
-            ]
+            ranges = [cgutils.for_range(builder, self.size(n)) for n in out.shape]
+            index = [loops.enter_context(each).index for each in ranges]
             if operation == "sum":
                 total = cgutils.alloca_once_value(builder, real(-0.0))
                 with cgutils.for_range(builder, self.size(operands[0].shape[-1])) as inner:
@@ -99,27 +94,22 @@ class _Writer:
                 value = getattr(builder, _INSTRUCTIONS[operation])(value, *other)
             elif operation == "sqrt":
                 value = builder.call(builder.module.declare_intrinsic("llvm.sqrt", [real]), [value])
-            builder.store(
-                builder.fneg(value) if operation == "negative" else value, self.pointer(out, index)
-            )
+            value = builder.fneg(value) if operation == "negative" else value
+            builder.store(value, self.pointer(out, index))
 
     def fortran(self, name: str, *arguments: Any) -> None:
+        builder, store, integer = self.builder, cgutils.alloca_once_value, cgutils.int32_t
         pointers = [
-            self.pointer(each)
-            if isinstance(each, Place)
-            else cgutils.alloca_once_value(self.builder, cgutils.int32_t(each))
-            for each in arguments
+            store(builder, integer(a)) if type(a) is int else self.pointer(a) for a in arguments
         ]
         signature = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
         name = f"kflib_s{name}" if self.dtype == np.float32 else f"kflib_d{name}"
-        self.builder.call(
-            cgutils.get_or_insert_function(self.builder.module, signature, name), pointers
-        )
+        builder.call(cgutils.get_or_insert_function(builder.module, signature, name), pointers)
 
     def kernel(self, name: str, *places: Place) -> None:
         signature = numba.void(*[numba.types.CPointer(numba.from_dtype(self.dtype))] * len(places))
         if (key := (name, *(place.shape for place in places))) not in self.kernels:
-            flags = compiler.Flags()
+            flags: Any = compiler.Flags()
             flags.error_model, flags.noalias, flags.fastmath = "numpy", True, set(_FUSED)
             flags.nrt = flags.forceinline = True
             wrapper = _sized(name, places, self.dtype)
@@ -140,10 +130,10 @@ def machine_code(dtype: np.dtype[Any], setup: Any, body: Any, finish: Any, backw
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         steps, runs, arrays = args[0], args[1], cgutils.unpack_tuple(builder, args[2])
-        pointers = [
-            context.make_array(signature.args[2][0])(context, builder, a).data for a in arrays
-        ]
-        writer = _Writer(context, builder, dtype, runs, pointers)
+        view = context.make_array(signature.args[2][0])
+        writer = _Writer(
+            context, builder, dtype, runs, [view(context, builder, a).data for a in arrays]
+        )
         writer.write(setup)
         last = builder.sub(steps, steps.type(1))
         with cgutils.for_range(builder, steps) as time:
@@ -159,10 +149,7 @@ def machine_code(dtype: np.dtype[Any], setup: Any, body: Any, finish: Any, backw
     # The name keys Numba's cache, so it must tell apart all that the machine code depends on.
     sources = Path(_kernels.__file__).read_bytes() + Path(__file__).read_bytes()
     digest = hashlib.sha256(sources + repr((dtype, setup, body, finish, backward)).encode())
-    scope = {
-        "__name__": __name__,
-        "run": intrinsic(lambda _, a, b, c: (numba.void(a, b, c), generate)),
-    }
-    named = type(loop)(loop.__code__, scope)
+    body_call = intrinsic(lambda _, a, b, c: (numba.void(a, b, c), generate))
+    named = FunctionType(loop.__code__, {"__name__": __name__, "run": body_call})
     named.__qualname__ = f"loop_{digest.hexdigest()[:24]}"
     return numba.njit(cache=True, nogil=True, error_model="numpy")(named)

@@ -21,6 +21,18 @@ class Arithmetic(NamedTuple):
     log: Callable[[Any], Array]
     log_2pi: Any
 
+    def round(self, name: str, array: Array) -> Array:
+        """Convert an input, refusing what this type cannot hold. z is always copied."""
+        if self.dtype == np.float64:
+            return array.astype(float, order="C", copy=name == "z")
+        with np.errstate(all="ignore"):
+            result = self.cast(array.astype(float, order="C"))
+        if self.dtype == np.float32:
+            variances = array.diagonal(0, -2, -1) if name in ("Q", "R", "P0") else np.zeros(1)
+            if np.isinf(result).any() or ((variances > 0) & (variances < 2.0**-126)).any():
+                raise ValueError(f"{name} is out of the range of float32; change its units")
+        return result
+
 
 @cache
 def _decimal(digits: int) -> Arithmetic:
@@ -33,7 +45,8 @@ def _decimal(digits: int) -> Arithmetic:
     number.__truediv__ = lambda a, b: context.nan if type(b) is number and not b else divide(a, b)
     number.__rtruediv__ = lambda a, b: number(b) / a
     cast, log = np.frompyfunc(number, 1, 1), np.frompyfunc(context.log, 1, 1)
-    return Arithmetic(np.dtype(object), float(context.eps), cast, log, context.log(2 * context.pi))
+    log_2pi = context.log(2 * context.pi)
+    return Arithmetic(np.dtype(object), float(context.eps), cast, log, log_2pi)
 
 
 @cache

@@ -1,91 +1,91 @@
 """A checked request: the model, the data and how to compute."""
 
 import importlib.util
+from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from . import _checks
 from ._precision import Arithmetic, Array, Precision, arithmetic
+from ._recondition import state_scale
 from .forms import FORMS, Form
-from .model import Model, _check_stacks, _inputs, _require_model
+from .model import Model, _check_stacks, _inputs, _require_model, _rows
 
 MEMORY_LIMIT = 4 * 2**30
 
 
-class Options(NamedTuple):
-    """How to compute."""
+class Setup(NamedTuple):
+    """A model, and how to compute with it."""
 
+    model: Model
     form: Form
     arithmetic: Arithmetic
-    recondition: bool
     engine: str
+    scale: Array | None  # the states' sizes, if the sensors are to be reconditioned
     keep_noises: bool = False  # even those of zero variance, so that a fit compiles only once
     trial: bool = False  # a fit's trial point, which needs no warning
 
+    def given(self, name: str) -> Array:
+        """Return a matrix of the model as a stack, in the working arithmetic."""
+        return self.arithmetic.round(name, _rows(getattr(self.model, name)))
 
-def options(method: str | Form, precision: Precision, recondition: bool, engine: str) -> Options:
+
+def setup(
+    model: Model, method: str | Form, precision: Precision, recondition: bool, engine: str
+) -> Setup:
     """Check the keywords that all jobs share."""
+    _require_model(model)
     if not isinstance(method, Form):
         method = method.lower() if isinstance(method, str) else method
         _checks.choice("method", method, FORMS)
         method = FORMS[method]
     _checks.choice("recondition", recondition, (False, True))
     _checks.choice("engine", engine, ("numpy", "numba"))
-    chosen = Options(method, arithmetic(precision), bool(recondition), engine)
-    if engine == "numba" and chosen.arithmetic.dtype == object:
+    if engine == "numba" and arithmetic(precision).dtype == object:
         raise ValueError(f'precision={precision} needs engine="numpy": Numba has no such numbers')
     if engine == "numba" and not importlib.util.find_spec("numba"):
         raise ImportError('engine="numba" needs the "fast" extra; install it: pip install numba')
-    return chosen
+    scale = state_scale(model) if recondition else None
+    return Setup(model, method, arithmetic(precision), engine, scale)
 
 
-class Problem(NamedTuple):
+class Data(NamedTuple):
     """What to compute on. ``z`` and ``u`` have shape (runs, steps, width)."""
 
-    model: Model
     z: Array
     u: Array | None
-    options: Options
     batch: bool
-    labels: tuple[pd.Index, list[Any]]  # of z's rows and columns
+    times: pd.Index
+    names: list[Any]
 
 
-def problem(model: Model, z: Any, u: Any, options: Options, future: int = 0) -> Problem:
+def data(model: Model, z: Any, u: Any, burn: int = 0, future: int = 0) -> Data:
     """Check the data against the model, whose stacks and u cover ``future`` more steps than z."""
-    _require_model(model)
     values, batch = _checks.series("z", z, model.H.shape[-2], gaps=True)
     runs, steps, m = values.shape
+    _checks.count("burn", burn, least=0, below=steps)
     _check_stacks(model, steps + future)
-    labelled = isinstance(z, pd.Series | pd.DataFrame)
-    index = z.index if labelled else pd.RangeIndex(steps)
-    names = list(z.columns) if isinstance(z, pd.DataFrame) else [z.name] if labelled else [None] * m
-    names = [f"z{j + 1}" if name is None else name for j, name in enumerate(names)]
     inputs = _inputs(model.B, u, runs, steps + future)
-    if labelled and isinstance(u, pd.Series | pd.DataFrame):
-        same_rows = len(u.index.difference(index)) == future
-        if same_rows and not u.index[:steps].equals(index):
+    times, names = pd.RangeIndex(steps), list[Any]([None] * m)
+    if isinstance(z, pd.Series | pd.DataFrame):
+        times, names = z.index, [z.name] if z.ndim == 1 else list(z.columns)
+        shuffled = isinstance(u, pd.Series | pd.DataFrame) and not u.index[:steps].equals(times)
+        if shuffled and times.isin(u.index).all():
             raise ValueError("u has z's index in another order; rows are matched by position")
-    return Problem(model, values, inputs, options, batch, (index, names))
+    names = [f"z{j + 1}" if name is None else name for j, name in enumerate(names)]
+    return Data(values, inputs, batch, times, names)
 
 
-def require_memory(problem: Problem, groups: int, limit: float, future: int = 0) -> None:
+def require_memory(setup: Setup, data: Data, limit: Any, groups: int = 1, future: int = 0) -> None:
     """Refuse a history that, with its derived fields, would take more than ``limit`` bytes."""
-    (runs, steps, m), n = problem.z.shape, len(problem.model.x0)
-    dtype = problem.options.arithmetic.dtype
+    if not isinstance(limit, Real) or not float(limit) >= 0:
+        raise ValueError(f"memory_limit must be a number of bytes, got {limit!r}")
+    (runs, steps, m), n, dtype = data.z.shape, len(setup.model.x0), setup.arithmetic.dtype
     matrices = (4 * n * n + 2 * n * m + 2 * m * m) * (1 if groups == 1 else groups + runs)
     numbers = (steps + future) * (matrices + runs * (2 * n + 3 * m + 2))
-    needed = numbers * (200 if dtype == np.dtype(object) else dtype.itemsize)
-    if _checks.numbers("memory_limit", limit) < needed:
+    if (needed := numbers * (200 if dtype.hasobject else dtype.itemsize)) > limit:
         raise ValueError(
             f"the result for z would take {needed / 2**30:.3g} GiB, over the memory_limit of "
             f"{limit / 2**30:.3g} GiB; kflib.loglik and kflib.OnlineFilter keep no history"
         )
-
-
-def burn(problem: Problem, steps: int) -> int:
-    """Check how many first terms to leave out of the log-likelihood."""
-    if _checks.count("burn", steps, least=0) >= problem.z.shape[1]:
-        raise ValueError(f"burn must be less than the {problem.z.shape[1]} steps of z, got {steps}")
-    return int(steps)

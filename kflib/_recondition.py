@@ -8,6 +8,7 @@ import numpy as np
 
 from ._precision import Array
 from .linalg import eye
+from .model import Model, _rows
 
 _REDUNDANT = 1 / 16  # a sensor is replaced if less than this share of its row of H is new
 
@@ -36,12 +37,21 @@ def compensated_product(A: Array, B: Array) -> Array:
     return total + error
 
 
-def transformation(H: Array, noise: Array, scale: Array) -> Array:
-    """Choose a T of determinant 1 for each H of a stack, given noise levels and state scales.
+def state_scale(model: Model) -> Array:
+    """Guess how large each state is, in its own units."""
+    F, G, Q = (abs(_rows(each)[0]) for each in (model.F, model.G, model.Q))
+    scale = abs(model.x0) + np.sqrt(model.P0.diagonal()) + G @ np.sqrt(Q.diagonal())
+    for _ in scale:  # a state that starts at exactly zero takes its size from those that drive it
+        scale = np.where(scale > 0, scale, F @ scale)
+    return np.where(scale > 0, scale, scale[scale > 0].min(initial=1))
+
+
+def transformation(H: Array, noise: Array, scale: Array) -> Array | None:
+    """Choose a T of determinant 1 for each H of a stack, or None if no sensor is redundant.
 
     Gaussian elimination with complete pivoting on the signal-to-noise ratios subtracts better
     sensors from worse ones. Unlike H's left singular vectors, it neither mixes unrelated sensors
-    nor drowns a precise one in another's noise. A sensor that is not redundant is left alone.
+    nor drowns a precise one in another's noise. The other sensors are left alone.
     """
     (steps, m), n = np.broadcast_shapes(H.shape[:2], noise.shape), len(scale)
     each, identity, waiting = np.arange(steps), eye(m, H), np.ones((steps, m), bool)
@@ -62,4 +72,4 @@ def transformation(H: Array, noise: Array, scale: Array) -> Array:
         rows = rows - multiples[..., None] * rows[each, row][:, None]
         rows[each, :, col] *= ~below
     redundant = signals().max(axis=2, keepdims=True) < _REDUNDANT * whole
-    return np.where(redundant, rows[:, :, n:], identity)
+    return np.where(redundant, rows[:, :, n:], identity) if redundant.any() else None

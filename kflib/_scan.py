@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ._precision import Array
+from ._tracing import tree_map
 
 #: A step function and the hashable settings to put before its arguments.
 Step = tuple[Any, ...]
@@ -28,11 +29,6 @@ def _rows(tree: Any, steps: int, order: int) -> Iterator[Any]:
     return repeat(tree[0]) if len(tree) == 1 else iter(tree[:steps][::order])
 
 
-def first_row(tree: Any) -> Any:
-    """Return the first step's share of a nested tuple of stacks."""
-    return next(_rows(tree, 1, 1))
-
-
 def scan(
     step: Step, carry: Any, inputs: Any, steps: int, engine: str, backward: bool = False
 ) -> tuple[Any, list[Array]]:
@@ -41,7 +37,7 @@ def scan(
         from ._compiling import compiled_scan
 
         return compiled_scan(step, carry, inputs, steps, backward)
-    order, advance = -1 if backward else 1, partial(*step)
+    order, advance = -1 if backward else 1, partial(step[0], *step[1:])
     outputs: list[Array] = []
     for k, row in zip(range(steps)[::order], _rows(inputs, steps, order), strict=False):
         carry, values = advance(carry, row)
@@ -60,7 +56,7 @@ def convert(function: Any, stack: Array, engine: str) -> Any:
     """Apply a function to each matrix of a stack, and stack its results alike."""
     first = function(stack[0])
     if len(stack) == 1:
-        return tuple(part[None] for part in first) if isinstance(first, tuple) else first[None]
+        return tree_map(lambda part: part[None], first)
     engine = engine if len(stack) > 64 else "numpy"  # a few matrices are not worth compiling
     _, parts = scan((_convert, function), ((), ()), ((), (stack,)), len(stack), engine)
     return tuple(parts) if isinstance(first, tuple) else parts[0]

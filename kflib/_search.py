@@ -1,7 +1,7 @@
 """Minimizing a cost that is undefined in places, and judging where the search ended."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Ending(NamedTuple):
 def _descend(cost: Cost, theta: Array, box: Box) -> Array:
     from scipy.optimize import Bounds, minimize
 
-    scale, best = box.size(theta), [np.inf, theta]
+    scale, best = box.size(theta), list[Any]([np.inf, theta])
 
     def scaled(point: Array) -> tuple[float, Array]:
         trial = (point * scale).clip(box.lower, box.upper)
@@ -115,7 +115,7 @@ def _probe(cost: Cost, theta: Array, box: Box) -> Array:
 
 
 def search(cost: Cost, theta: Array, box: Box, eps: float) -> Ending:
-    """Descend, and start afresh from any better point until a minimum is certain or none is left."""
+    """Descend, and start afresh from any better point until none is left or a minimum is sure."""
     for _ in range(_ROUNDS):
         before = cost(theta, True)[0]
         ending = _examine(cost, _descend(cost, theta, box), box, eps)

@@ -21,6 +21,13 @@ _BLAS_FROM, _LAPACK_FROM = 512, 2**14  # multiplications in a product, and entri
 _ADVICE = 'engine="numba" cannot compile {}: use + - * / @, slices, np.sqrt and kflib.linalg'
 
 
+def tree_map(function: Callable[[Any], Any], tree: Any) -> Any:
+    """Apply a function to each array in nested tuples."""
+    if type(tree) is tuple:
+        return tuple([tree_map(function, part) for part in tree])
+    return None if tree is None else function(tree)
+
+
 class Place(NamedTuple):
     """Entry (i, j, ...) at step k is at ``offset + k * row + (i, j, ...) · strides``."""
 
@@ -67,9 +74,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             return program.assign(out, ufunc.__name__, *operands)
         if ufunc is np.matmul and not kwargs and operands[0].ndim == operands[1].ndim == 2:
             return program.product(*operands)
-        if ufunc is np.vecdot and kwargs == {"axis": 0}:
-            a, b = (each.T for each in operands)
-            return program.assign(program.new(a.shape[:1], operands), "sum", a, b)
+        if ufunc is np.vecdot and not kwargs:
+            return program.assign(program.new(operands[0].shape[:-1], operands), "sum", *operands)
         raise TypeError(_ADVICE.format(f"this use of np.{ufunc.__name__}"))
 
     def __array_function__(self, function: Any, _: Any, args: Any, kwargs: Any) -> "Traced":
@@ -153,7 +159,7 @@ class Program:
         return copies
 
     def triangularize(self, A: Traced) -> Traced:
-        """Use LAPACK on a large array, and otherwise the kernel, on rows padded to whole vectors."""
+        """Use LAPACK on a large array, or else the kernel, on rows padded to whole vectors."""
         rows, cols = A.shape
         if rows * cols < _LAPACK_FROM:
             width = cols + -cols % 8 if cols > 4 else cols

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri
 
-from . import _checks, _problem
+from . import _checks
 from ._precision import Array
 from .results import FilterResult
 
@@ -73,20 +73,13 @@ def _chi_squared(white: Array, level: float, index: pd.Index) -> pd.DataFrame:
 
 def _whitened_errors(result: FilterResult, truth: ArrayLike, burn: int) -> Array:
     states, _ = _checks.series("truth", truth, result.x.shape[-1])
-    if states.shape != result._problem.z.shape[:2] + result.x.shape[-1:]:
+    if states.shape[:2] != result._data.z.shape[:2]:
         raise ValueError(f"truth must have shape {result.x.shape}, got {np.shape(truth)}")
-    errors, S = (
-        (states - result.x).astype(float)[:, burn:],
-        result.factor.astype(float)[..., burn:, :, :],
-    )
-    if (
-        np.linalg.svd(
-            np.nan_to_num(S / np.linalg.norm(S, axis=-2, keepdims=True)), compute_uv=False
-        )[..., -1]
-        < 1e-15
-    )[np.isfinite(S).all(axis=(-2, -1))].any():
+    S = result.factor.astype(float)[..., burn:, :, :]
+    shapes = np.nan_to_num(S / np.linalg.norm(S, axis=-2, keepdims=True))  # free of units
+    if (np.linalg.matrix_rank(shapes[np.isfinite(S).all(axis=(-2, -1))]) < S.shape[-1]).any():
         raise ValueError("truth cannot be used: P is singular, so the NEES is undefined")
-    return np.linalg.solve(S.mT, errors[..., None])[..., 0]
+    return np.linalg.solve(S.mT, (states - result.x).astype(float)[:, burn:, :, None])[..., 0]
 
 
 def diagnose(
@@ -117,12 +110,10 @@ def diagnose(
     """
     if not isinstance(result, FilterResult):
         raise TypeError(f"result must come from kflib.filter, got {type(result).__name__}")
-    problem, level = result._problem, _checks.probability("level", level)
-    burn, names = _problem.burn(problem, burn), problem.labels[1]
-    index = problem.labels[0][burn:]
-    if _checks.count("lags", lags) >= len(index):
-        raise ValueError(f"lags must be less than the {len(index)} steps tested, got {lags}")
-    white = result.standardized_innovations.astype(float).reshape(problem.z.shape)[:, burn:]
+    data, level = result._data, _checks.probability("level", level)
+    index, names = data.times[_checks.count("burn", burn, 0, len(data.times)) :], data.names
+    lags = _checks.count("lags", lags, below=len(index))
+    white = result.standardized_innovations.astype(float).reshape(data.z.shape)[:, burn:]
     seen, shifts = ~np.isnan(white), range(1, lags + 1)
     count = seen.sum(axis=(0, 1))
     with np.errstate(all="ignore"):  # a sensor that never reports gets NaN
@@ -131,16 +122,12 @@ def diagnose(
         pairs = np.array([(seen[:, k:] & seen[:, :-k]).sum(axis=(0, 1)) for k in shifts])
         correlation = np.where(pairs > 0, products / (centred**2).sum(axis=(0, 1)), np.nan)
         statistic = count * (count + 2) * np.nansum(correlation**2 / pairs, axis=0)
-        nees = (
-            None
-            if truth is None
-            else _chi_squared(_whitened_errors(result, truth, burn), level, index)
-        )
+        errors = None if truth is None else _whitened_errors(result, truth, burn)
     pvalue = np.where(pairs.any(axis=0), chdtrc((pairs > 0).sum(axis=0), statistic), np.nan)
     return Diagnostics(
         pd.DataFrame(white[0], index, names),
         _chi_squared(white, level, index),
-        nees,
+        None if errors is None else _chi_squared(errors, level, index),
         pd.DataFrame(correlation, pd.Index(shifts, name="lag"), names),
         pd.DataFrame({"count": count, "statistic": statistic, "pvalue": pvalue}, names),
         level,

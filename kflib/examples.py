@@ -6,8 +6,6 @@ import numpy as np
 
 from .model import Model
 
-__all__ = ["ill_conditioned", "satellite"]
-
 
 def satellite(q: float = 0.0063) -> Model:
     """Return Example 1, a satellite's in-track motion, with process noise of variance ``q``.
@@ -16,7 +14,7 @@ def satellite(q: float = 0.0063) -> Model:
     the model from Rauch, Tung and Striebel (1965).
     """
     return Model(
-        F=[[1, 1, 0.5, 0.5], [0, 1, 1, 1], [0, 0, 1, 0], [0, 0, 0, 0.606]],
+        F=np.array([[1, 1, 0.5, 0.5], [0, 1, 1, 1], [0, 0, 1, 0], [0, 0, 0, 0.606]]),
         H=[[1, 0, 0, 0]],
         Q=np.diag([0, 0, 0, q]),
         R=1,

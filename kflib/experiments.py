@@ -21,13 +21,8 @@ from ._precision import Array, Precision
 from .errors import RoundoffWarning
 from .filtering import filter
 from .forms import FORMS, Form
-from .model import Model, simulate
+from .model import Model, _require_model, simulate
 from .results import FilterResult
-
-__all__ = [
-    *("DELTAS", "PAPER_FORMS", "distance_from_exact", "distance_sweep", "published"),
-    *("rmse_sweep", "table1", "table2"),
-]
 
 PAPER_FORMS = ("kf", "sr-kf", "ud-kf", "svd-srkf", "svd-kf")
 DELTAS = tuple(float(f"1e-{power}") for power in range(1, 17))  #: Table 2 stops at 1e-14
@@ -49,7 +44,7 @@ def _run(
         result = filter(model, z, method=method, on_breakdown="nan", **options)
     warned = any(each.category is RoundoffWarning for each in caught)
     status = "breakdown" if result.breakdown else "warning" if warned else "ok"
-    return result, {"method": result._problem.options.form.name, "status": status}
+    return result, {"method": result._setup.form.name, "status": status}
 
 
 def _rmse(x: Array, estimate: Array) -> Array:
@@ -79,15 +74,15 @@ def table1(runs: int = 500, seed: int = 0) -> pd.DataFrame:
     model, table = examples.satellite(), {}
     x, z = simulate(model, _STEPS, runs=_checks.count("runs", runs), seed=seed, start="mean")
     last = np.where(x[:, -1] == 0, np.nan, x[:, -1])
-    for method in PAPER_FORMS:
-        estimate, seconds = filter(model, z, method=method).x, []
-        for single in z[:_TIMED_RUNS]:
-            began = time.perf_counter()
-            filter(model, single, method=method)
-            seconds.append(time.perf_counter() - began)
+    seconds = np.zeros((min(runs, _TIMED_RUNS), len(PAPER_FORMS)))
+    for run, i in np.ndindex(seconds.shape):  # in turn, so that a busy moment slows all alike
+        began = time.perf_counter()
+        filter(model, z[run], method=PAPER_FORMS[i])
+        seconds[run, i] = time.perf_counter() - began
+    for method, cpu in zip(PAPER_FORMS, np.median(seconds, axis=0), strict=True):
+        estimate = filter(model, z, method=method).x
         ratios = 100 * abs(1 - estimate[:, -1] / last)
-        scores = _rmse(x, estimate), ratios.mean(axis=0), np.median(ratios, axis=0)
-        table[method] = [*np.concatenate(scores), np.median(seconds)]
+        table[method] = [*_rmse(x, estimate), *ratios.mean(axis=0), *np.median(ratios, axis=0), cpu]
     names = [f"{score}_x{i}" for score in ("rmse", "mre", "median") for i in range(1, 5)]
     return pd.DataFrame(table, [*names, "cpu"]).T.rename_axis("method")
 
@@ -150,35 +145,24 @@ def distance_from_exact(
         distances over all steps and entries: ``x`` and ``loglik`` as they are, ``x_sigmas`` in
         exact standard deviations, and ``P`` in products of them.
     """
-    problem = _problem.problem(model, z, u, _problem.options("sr-kf", digits, False, "numpy"))
+    _require_model(model)
     if precision == "float32":
-        model = replace(
-            model, **{k: np.float32(v) for k, v in vars(model).items() if v is not None}
-        )
-        z, u = np.float32(problem.z), None if problem.u is None else np.float32(problem.u)
+        data, parts = _problem.data(model, z, u), vars(model).items()
+        model = replace(model, **{k: v.astype("f") for k, v in parts if v is not None})
+        z, u = data.z.astype("f"), None if data.u is None else data.u.astype("f")
     exact, rows = filter(model, z, u=u, method="sr-kf", precision=digits), []
     std = np.where(exact.std > 0, exact.std, np.inf).astype(float)
+
+    def gap(result: FilterResult, name: str) -> Array:
+        found = np.asarray(getattr(result, name)).astype(object)
+        return abs(np.asarray(found - getattr(exact, name), float))
+
     for method in methods:
         result, row = _run(model, z, method, u=u, precision=precision, **options)
         with np.errstate(all="ignore"):
-            x, P, loglik = (
-                abs(
-                    np.asarray(
-                        np.asarray(getattr(result, name)).astype(object) - getattr(exact, name),
-                        float,
-                    )
-                )
-                for name in ("x", "P", "loglik")
-            )
-            distances = {
-                "x": x,
-                "x_sigmas": x / std,
-                "P": P / std[..., None] / std[..., None, :],
-                "loglik": loglik,
-            }
-        rows.append(
-            row | {"indicator": result.roundoff} | {k: v.max() for k, v in distances.items()}
-        )
+            x, P = gap(result, "x"), gap(result, "P") / std[..., None] / std[..., None, :]
+            row |= {"indicator": result.roundoff, "x": x.max(), "x_sigmas": (x / std).max()}
+            rows.append(row | {"P": P.max(), "loglik": gap(result, "loglik").max()})
     return pd.DataFrame(rows).set_index("method")
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _loop, _problem
+from . import _checks, _loop, _monitor, _problem
 from ._precision import Precision
 from .forms import Form
 from .model import Model
@@ -62,13 +62,11 @@ def filter(
         If roundoff may have moved a state by 0.1 of its standard deviation.
     """
     _checks.choice("on_breakdown", on_breakdown, ("raise", "nan"))
-    options = _problem.options(method, precision, recondition, engine)
-    return _filter(_problem.problem(model, z, u, options), memory_limit, on_breakdown == "raise")
-
-
-def _filter(problem: _problem.Problem, memory_limit: float, fatal: bool = True) -> FilterResult:
-    records, breakdown = _loop.history(problem, memory_limit, fatal)
-    return FilterResult(problem, records, breakdown)
+    setup = _problem.setup(model, method, precision, recondition, engine)
+    data = _problem.data(model, z, u)
+    return FilterResult(
+        setup, data, *_loop.whole(setup, data, memory_limit, on_breakdown == "raise")
+    )
 
 
 def loglik(
@@ -95,14 +93,15 @@ def loglik(
     -------
     float, or an array with one for each run
     """
-    problem = _problem.problem(
-        model, z, u, _problem.options(method, precision, recondition, engine)
-    )
-    burn, verdicts = _problem.burn(problem, burn), list[Any]()
-    total = np.zeros(len(problem.z), problem.options.arithmetic.dtype)
-    for record in _loop.forward(problem, None):
-        total[record.runs] += record.terms[max(burn - record.start.step, 0) :].sum(axis=0)
-        if record.verdict.cause or record.verdict.suspect:
-            verdicts.append(record.verdict)
-    _loop.report(problem.options, verdicts)
-    return total if problem.batch else total[0]
+    setup = _problem.setup(model, method, precision, recondition, engine)
+    data, troubles = _problem.data(model, z, u, burn), list[_monitor.Verdict]()
+    total = np.zeros(len(data.z), setup.arithmetic.dtype)
+    for runs in _loop.groups(data.z):
+        for record in _loop.forward(setup, data, runs, history=False):
+            if record.verdict.cause or (record.verdict.suspect and not troubles):
+                troubles.append(record.verdict)
+            if record.verdict.cause:
+                break
+            total[runs] += record.terms[max(burn - record.start.step, 0) :].sum(axis=0)
+    _monitor.report(setup, troubles)
+    return total if data.batch else total[0]

@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import _checks, _problem, _search
+from . import _checks, _loop, _problem
 from ._precision import Array, Precision
-from .gradient import _value_and_gradient
+from ._search import Box, search
+from .gradient import _differentiate
 from .model import Model, _require_model
 from .results import _frozen
 from .smoothing import _LINKED
+
+Build = Callable[[Array], Model]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,61 +61,47 @@ class FitResult:
         return self.summary()
 
 
-def _attempt(build: Callable[[Array], Model], theta: Array) -> Model | None:
+def _nearby(build: Build, theta: Array, i: int, value: float) -> Model | None:
+    """Return the model with one parameter changed, if there is such a model."""
     try:
-        return build(theta.copy())
+        return build(np.where(np.arange(len(theta)) == i, value, theta))
     except (ValueError, ArithmeticError):
         return None
 
 
-def _box(build: Callable[[Array], Model], theta: Array, bounds: Any) -> _search.Box:
-    ends = np.array([[-np.inf, np.inf]] * len(theta))
-    if bounds is not None:
-        try:
-            given = np.array(bounds, float).reshape(len(bounds), 2)
-            ends = np.where(np.isnan(given.reshape(ends.shape)), ends, given)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"bounds must be {len(theta)} pairs (low, high), got {bounds}"
-            ) from error
-    if ((theta < ends[:, 0]) | (theta > ends[:, 1])).any():
+def _box(build: Build, theta: Array, bounds: Any) -> Box:
+    pairs = np.array([(None, None)] * len(theta) if bounds is None else bounds, object)
+    if pairs.shape != (len(theta), 2):
+        raise ValueError(f"bounds must be {len(theta)} pairs (low, high), got {bounds}")
+    lower, upper = np.where(pd.isna(pairs), [-np.inf, np.inf], pairs).astype(float).T
+    if ((theta < lower) | (theta > upper)).any():
         raise ValueError(f"theta0 must lie within bounds, got {theta} and {bounds}")
-    for i in np.flatnonzero((theta >= 0) & (ends[:, 0] < 0)):  # a raw variance has a bound unsaid
-        below = (
-            np.where(np.arange(len(theta)) == i, -size, theta) for size in (1e-9, theta[i] or 1)
-        )
-        ends[i, 0] = ends[i, 0] if any(_attempt(build, trial) for trial in below) else 0
-    return _search.Box(ends[:, 0], ends[:, 1], np.where(theta == 0, 1, abs(theta).clip(max=1)))
+    for i in np.flatnonzero((theta >= 0) & (lower < 0)).tolist():
+        if not any(_nearby(build, theta, i, -size) for size in (1e-9, theta[i] or 1)):
+            lower[i] = 0  # a raw variance has this bound, said or not
+    return Box(lower, upper, np.where(theta == 0, 1, abs(theta).clip(max=1)))
 
 
-def _chain(
-    build: Callable[[Array], Model],
-    theta: Array,
-    model: Model,
-    gradient: dict[str, Array],
-    box: _search.Box,
-) -> Array:
+def _chain(build: Build, theta: Array, model: Model, gradient: dict[str, Array], box: Box) -> Array:
     """Carry the gradient from the model's arrays to theta. Only ``build`` is differenced."""
 
     def flat(parts: dict[str, Any]) -> Array:
         return np.concatenate([parts[name] for name in gradient], axis=None)
 
-    slopes, here, direction = (
-        np.full(len(theta), np.nan),
-        flat(vars(model)),
-        flat(gradient).astype(float),
-    )
+    slopes = np.where(box.lower == box.upper, 0, np.nan)
+    here, direction = flat(vars(model)), flat(gradient).astype(float)
     for i, step in enumerate(1e-6 * box.size(theta)):
         for moved in (theta[i] + step, theta[i] - step):
-            trial = np.where(np.arange(len(theta)) == i, moved, theta)
-            if box.lower[i] <= moved <= box.upper[i] and (near := _attempt(build, trial)):
+            if box.lower[i] <= moved <= box.upper[i] and (near := _nearby(build, theta, i, moved)):
                 slopes[i] = direction @ (flat(vars(near)) - here) / (moved - theta[i])
                 break
-    return np.where(box.lower == box.upper, 0, slopes)
+    if not np.isfinite(slopes).all():
+        raise ValueError(f"the gradient is not finite at theta = {theta}; choose another theta0")
+    return slopes
 
 
 def fit(
-    build: Callable[[Array], Model],
+    build: Build,
     theta0: ArrayLike,
     z: ArrayLike,
     *,
@@ -150,33 +139,31 @@ def fit(
             f"build must be a function from theta to a Model, got {type(build).__name__}"
         )
     _require_model(model := build(start.copy()), "build(theta0)")
-    options = _problem.options(_LINKED, precision, recondition, engine)
-    problem = _problem.problem(model, z, u, options._replace(keep_noises=True, trial=True))
-    burn = _problem.burn(problem, burn)
+    setup = _problem.setup(model, _LINKED, precision, recondition, engine)._replace(
+        keep_noises=True
+    )
+    data = _problem.data(model, z, u, burn)
 
     @lru_cache(8)
-    def evaluate(point: bytes, slope: bool) -> tuple[float, Array]:
+    def cost(point: bytes, slope: bool) -> tuple[float, Array]:
         theta, nowhere = np.frombuffer(point), np.full(len(start), np.nan)
         try:
-            trial = problem._replace(model=build(theta.copy()))
-            value, gradient = _value_and_gradient(trial, burn, memory_limit, slope)
-            slopes = _chain(build, theta, trial.model, gradient, box) if slope else nowhere
-            if slope and not np.isfinite(slopes).all():
-                raise ValueError(f"theta0: the gradient is not finite at {theta}")
-            return -float(value), -slopes
+            trial = setup._replace(model=build(theta.copy()), trial=True)
+            value, gradient = _differentiate(trial, data, burn, memory_limit, slope)
+            return -float(value), -_chain(
+                build, theta, trial.model, gradient, box
+            ) if slope else nowhere
         except (ValueError, ArithmeticError):
             if point == start.tobytes():
                 raise
             return np.inf, nowhere
 
     with np.errstate(all="ignore"):
-        box, eps = _box(build, start, bounds), max(options.arithmetic.eps, 2.0**-52)
-        ending = _search.search(lambda at, slope: evaluate(at.tobytes(), slope), start, box, eps)
-    theta, stderr, status, message = ending
-    model, loglik = build(theta.copy()), -evaluate(theta.tobytes(), True)[0]
+        box, eps = _box(build, start, bounds), max(setup.arithmetic.eps, 2.0**-52)
+        theta, stderr, status, message = search(lambda t, s: cost(t.tobytes(), s), start, box, eps)
+        model, loglik = build(theta.copy()), -cost(theta.tobytes(), True)[0]
     if status != "not converged":  # warn of roundoff, which no trial did
-        final = problem._replace(model=model, options=options._replace(keep_noises=True))
-        _value_and_gradient(final, burn, memory_limit, slope=False)
+        _loop.whole(setup._replace(model=model), data, memory_limit)
     aic = 2 * int((box.lower < box.upper).sum()) - 2 * loglik
     theta, stderr = _frozen(theta), _frozen(stderr)
     return FitResult(theta, stderr, loglik, aic, model, status, message, status == "converged")

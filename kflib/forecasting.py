@@ -4,18 +4,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import _checks, _problem
+from . import _checks, _loop, _problem
 from ._precision import Precision
-from .filtering import _filter
 from .forms import Form
 from .model import Model
-from .results import Forecast, _frozen, _given
+from .results import FilterResult, Forecast, _frozen
 
 
 def _continued(index: pd.Index, steps: int) -> pd.Index:
     """Continue a regular index. Any other gives the number of steps ahead."""
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        if freq := index.freq or index.inferred_freq:
+        if freq := index.freq or type(index)(index, freq="infer").freq:
             make = pd.date_range if isinstance(index, pd.DatetimeIndex) else pd.timedelta_range
             return make(index[-1], periods=steps + 1, freq=freq, name=index.name)[1:]
     elif isinstance(index, pd.PeriodIndex) or index.dtype.kind in "iuf":
@@ -56,19 +55,13 @@ def forecast(
     Forecast
         Its table continues z's index if that is regular, and counts ``steps_ahead`` otherwise.
     """
-    steps, options = (
-        _checks.count("steps", steps),
-        _problem.options(method, precision, recondition, engine),
-    )
-    problem = _problem.problem(model, z, u, options, future=steps)
-    _problem.require_memory(problem, 1, memory_limit, future=steps)
-    unseen = np.full((len(problem.z), steps, problem.z.shape[2]), np.nan)
-    whole = _filter(problem._replace(z=np.concatenate([problem.z, unseen], axis=1)), memory_limit)
-    ahead = [
-        record._replace(x=record.x[-steps:], history=[kept[-steps:] for kept in record.history])
-        for record in whole._records
-    ]
-    expected = _given(problem, "H")[-steps:] @ whole.x[..., -steps:, :, None]
-    labels = _continued(problem.labels[0], steps), problem.labels[1]
-    z_cov = whole.innovation_cov[..., -steps:, :, :]
-    return Forecast(problem._replace(labels=labels), ahead, _frozen(expected[..., 0]), z_cov)
+    setup = _problem.setup(model, method, precision, recondition, engine)
+    data = _problem.data(model, z, u, future=_checks.count("steps", steps))
+    _problem.require_memory(setup, data, memory_limit, future=steps)
+    unseen = np.full((len(data.z), steps, data.z.shape[2]), np.nan)
+    padded = data._replace(z=np.concatenate([data.z, unseen], axis=1))
+    whole = FilterResult(setup, padded, *_loop.whole(setup, padded, memory_limit))
+    ahead = [r._replace(x=r.x[-steps:], history=[r.history[0][-steps:]]) for r in whole._records]
+    mean = _frozen((setup.given("H")[-steps:] @ whole.x[..., -steps:, :, None])[..., 0])
+    data = data._replace(times=_continued(data.times, steps))
+    return Forecast(setup, data, ahead, mean, whole.innovation_cov[..., -steps:, :, :])

@@ -13,11 +13,10 @@ from numpy.typing import ArrayLike
 
 from . import _loop, _problem
 from ._precision import Array, Precision
+from ._problem import Data, Setup
 from ._scan import scan
-from ._sensors import rounded
 from .linalg import stack, triangularize, zeros
 from .model import Model
-from .results import _given
 from .smoothing import _LINKED
 
 
@@ -36,28 +35,17 @@ def _step_back(carry: Any, inputs: Any) -> tuple[Any, tuple[Array, ...]]:
     return ((F.T @ r, mean), (Y @ F, F.T @ M)), (dF, dP, dH, dR, r)
 
 
-def _backward(record: _loop.Record, options: _problem.Options, burn: int) -> list[Array]:
-    """Return dF, dP, dH, dR and r at each step, then the last two derivatives, in x0 and P0."""
+def _backward(setup: Setup, record: _loop.Record, burn: int) -> list[Array]:
+    """Return dF, dP, dH, dR and r at each step, then the derivatives in x0 and P0."""
     x, (n, runs) = record.x, record.x.shape[1:]
     (S, A, _, C, D), (x_before, S_before) = record.history, record.before(_LINKED)
-    count = np.full((1, 1, 1), options.arithmetic.cast(runs))
-    shared = (
-        count,
-        record.moves[0],
-        record.sensors.H,
-        record.whitener,
-        record.gain,
-        S,
-        S_before,
-        A,
-        C,
-        D,
-    )
+    count = np.full((1, 1, 1), setup.arithmetic.cast(runs))
+    shared = count, record.motion.F, record.sensors.H, record.W, record.K, S, S_before, A, C, D
     inputs = (x, x_before, record.white), shared
     last = (zeros(n, runs, x),) * 2, (zeros(n, n, x),) * 2
 
     def of_first(steps: int) -> list[Array]:
-        ((r, _), (Y, _)), outputs = scan((_step_back,), last, inputs, steps, options.engine, True)
+        ((r, _), (Y, _)), outputs = scan((_step_back,), last, inputs, steps, setup.engine, True)
         return [*outputs, r.sum(axis=1), r @ r.T - runs * (Y.T @ Y)]
 
     whole = of_first(len(x))
@@ -66,32 +54,32 @@ def _backward(record: _loop.Record, options: _problem.Options, burn: int) -> lis
     return whole
 
 
-def _group_gradient(problem: _problem.Problem, record: _loop.Record, burn: int) -> dict[str, Array]:
-    dF, dP, dH, dR, r, dx0, dP0 = _backward(record, problem.options, burn)
+@np.errstate(under="ignore")
+def _group_gradient(setup: Setup, data: Data, record: _loop.Record, burn: int) -> dict[str, Array]:
+    dF, dP, dH, dR, r, dx0, dP0 = _backward(setup, record, burn)
     T, seen = record.sensors.T, record.sensors.observed[..., None]
     if T is not None:
         dH, dR = T.mT @ dH, T.mT @ dR @ T
     if not seen.all():
         dH, dR = dH * seen, dR * (seen & seen.mT)
-    G, Q = _given(problem, "G"), _given(problem, "Q")
+    G, Q = setup.given("G"), setup.given("Q")
     dP = np.einsum("kij->ij", dP) if len(G) == len(Q) == 1 else dP
     gradient = {"F": dF, "G": dP @ G @ Q, "Q": G.mT @ dP @ G, "H": dH, "R": dR}
-    if problem.u is not None:
-        u = problem.u[record.runs].transpose(1, 0, 2)
-        gradient["B"] = r @ rounded("u", u, problem.options.arithmetic)
+    if data.u is not None:
+        gradient["B"] = r @ setup.arithmetic.round("u", data.u[record.start.runs].swapaxes(0, 1))
     for name, each in gradient.items():
-        if getattr(problem.model, name).ndim == 2:
-            gradient[name] = np.einsum("kij->ij", each)
+        gradient[name] = (
+            each if getattr(setup.model, name).ndim == 3 else np.einsum("kij->ij", each)
+        )
     gradient |= {"x0": dx0, "P0": dP0}
     return gradient | {name: (gradient[name] + gradient[name].mT) / 4 for name in ("Q", "R", "P0")}
 
 
-def _value_and_gradient(
-    problem: _problem.Problem, burn: int, memory_limit: float, slope: bool = True
+def _differentiate(
+    setup: Setup, data: Data, burn: int, limit: float, slope: bool = True
 ) -> tuple[Any, dict[str, Array]]:
-    records = _loop.history(problem, memory_limit)[0]
-    with np.errstate(under="ignore"):
-        total, *others = [_group_gradient(problem, each, burn) for each in records if slope] or [{}]
+    records, _ = _loop.whole(setup, data, limit)
+    total, *others = [_group_gradient(setup, data, each, burn) for each in records if slope] or [{}]
     for other in others:
         total = {name: total[name] + each for name, each in other.items()}
     return sum(record.terms[burn:].sum() for record in records), total
@@ -123,7 +111,5 @@ def loglik_grad(
         that attribute of the model and symmetric for a covariance, so that a small change moves
         the log-likelihood by ``sum(gradient * change)``.
     """
-    problem = _problem.problem(
-        model, z, u, _problem.options(_LINKED, precision, recondition, engine)
-    )
-    return _value_and_gradient(problem, _problem.burn(problem, burn), memory_limit)
+    setup = _problem.setup(model, _LINKED, precision, recondition, engine)
+    return _differentiate(setup, _problem.data(model, z, u, burn), burn, memory_limit)

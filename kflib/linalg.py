@@ -16,11 +16,6 @@ from scipy.linalg import lapack
 from . import _kernels
 from ._precision import Array
 
-__all__ = [
-    *("block", "cholesky", "eye", "invert_upper", "mwgs", "psd_factor", "solve", "stack"),
-    *("svd", "svd_full", "triangularize", "zeros"),
-]
-
 
 def _for_lapack(A: Array) -> bool:
     return type(A) is np.ndarray and A.dtype.kind == "f"
@@ -42,16 +37,11 @@ def _loops(kernel: Callable[..., None], *arrays: Array) -> list[Array]:
 
 
 @lru_cache(256)
-def _constant(make: Callable[..., Array], rows: int, cols: int, number: type) -> Array:
-    matrix = make(rows, cols)
-    native = issubclass(number, np.generic)
-    matrix = matrix.astype(number) if native else np.frompyfunc(number, 1, 1)(matrix)
+def _constant(rows: int, cols: int, diagonal: int, number: type) -> Array:
+    plain, native = np.eye(rows, cols) * diagonal, issubclass(number, np.generic)
+    matrix: Array = plain.astype(number) if native else np.frompyfunc(number, 1, 1)(plain)
     matrix.flags.writeable = False
     return matrix
-
-
-def _zeros(rows: int, cols: int) -> Array:
-    return np.zeros((rows, cols))
 
 
 def _number(like: Array) -> type:
@@ -60,12 +50,16 @@ def _number(like: Array) -> type:
 
 def zeros(rows: int, cols: int, like: Array) -> Array:
     """Return a read-only zero matrix in the arithmetic of ``like``."""
-    return _constant(_zeros, rows, cols, _number(like))
+    return _constant(rows, cols, 0, _number(like))
 
 
 def eye(n: int, like: Array) -> Array:
     """Return a read-only identity matrix in the arithmetic of ``like``."""
-    return _constant(np.eye, n, n, _number(like))
+    return _constant(n, n, 1, _number(like))
+
+
+def _column_squares(A: Array) -> Array:
+    return np.vecdot(A.T, A.T)
 
 
 def stack(*parts: Array) -> Array:
@@ -112,7 +106,7 @@ def _jacobi(A: Array) -> tuple[Array, Array, Array]:
     rows, cols = A.shape
     (X,) = _loops(_kernels.jacobi, block([A.T, eye(cols, A)]))
     AV = X[:, :rows].T
-    return AV, np.sqrt(np.vecdot(AV, AV, axis=0)), X[:, rows:].T
+    return AV, np.sqrt(_column_squares(AV)), X[:, rows:].T
 
 
 def svd(A: Array) -> tuple[Array, Array]:

@@ -83,6 +83,11 @@ class Model:
         return f"Model(states={len(self.x0)}, sensors={self.H.shape[-2]}{stacks})"
 
 
+def _rows(matrix: Any, steps: slice = slice(None)) -> Any:
+    """Return a matrix of the model, if it has it, as a stack over some steps."""
+    return None if matrix is None else matrix[None] if matrix.ndim == 2 else matrix[steps]
+
+
 def _stack_lengths(model: Model) -> dict[str, int]:
     parts = vars(model)
     return {name: len(parts[name]) for name in _STACKABLE if getattr(parts[name], "ndim", 0) == 3}
@@ -149,7 +154,7 @@ def simulate(
     rng = np.random.default_rng(seed)
 
     def draw(C: Array, length: int) -> Array:
-        roots = np.array([psd_factor(each) for each in C.reshape(-1, *C.shape[-2:])])
+        roots = np.array([psd_factor(each) for each in _rows(C)])
         return roots.mT @ rng.standard_normal((length, C.shape[-1], count))
 
     state = model.x0[:, None] + draw(model.P0, 1)[0] * (start == "prior")

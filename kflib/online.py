@@ -1,15 +1,16 @@
 """Filtering one measurement at a time."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _loop, _monitor, _problem, _sensors
+from . import _blocks, _checks, _loop, _monitor, _problem
 from ._precision import Array, Precision
-from ._scan import first_row
+from ._tracing import tree_map
 from .forms import Form
-from .model import Model, _inputs, _require_model
+from .model import Model, _inputs
 from .results import _frozen, _std
 
 
@@ -34,15 +35,9 @@ class OnlineFilter:
         precision: Precision = "float64",
         recondition: bool = False,
     ) -> None:
-        _require_model(model)
-        self._model, self._options = (
-            model,
-            _problem.options(method, precision, recondition, "numpy"),
-        )
-        with np.errstate(all="ignore"):
-            self._state = _loop.start(model, self._options, 1)
-        self._scale = _loop.state_scale(model, self._options)
-        self._predictions, self._loglik = 0, self._options.arithmetic.cast(0)
+        self._setup = _problem.setup(model, method, precision, recondition, "numpy")
+        self._state = _loop.start(self._setup, slice(None), 1)
+        self._predictions, self._loglik = 0, self._setup.arithmetic.cast(0)
 
     @property
     def x(self) -> Array:
@@ -52,8 +47,8 @@ class OnlineFilter:
     @property
     def P(self) -> Array:
         """Its covariance, of shape (n, n)."""
-        kept = _loop.stored(self._options.form, self._state.P)
-        return _frozen(kept.copy() if self._options.form.root is None else kept.T @ kept)
+        form = self._setup.form
+        return _frozen(form._covariance(form._kept(self._state.P)).copy())
 
     @property
     def std(self) -> Array:
@@ -67,17 +62,18 @@ class OnlineFilter:
 
     def _matrix(self, name: str, given: Any, step: int, rows: int | None, cols: int | None) -> Any:
         """Return the matrix given, or else the model's, as a stack of one."""
-        own = getattr(self._model, name)
+        own = getattr(self._setup.model, name)
         if given is None and own is not None:
             if own.ndim == 3 and step >= len(own):
                 raise ValueError(f"{name} is a stack of length {len(own)}, used up; pass {name}=")
             given = own[step] if own.ndim == 3 else own
             if rows in (None, len(given)):
                 return given[None]
-        if name in "QR" and rows:
+        if name in ("Q", "R") and rows:
             return _checks.covariance(name, given, rows, stack=False)[None]
         return None if given is None else _checks.matrix(name, given, rows, cols, stack=False)[None]
 
+    @np.errstate(all="ignore")
     def predict(
         self,
         u: ArrayLike | None = None,
@@ -88,42 +84,30 @@ class OnlineFilter:
         B: ArrayLike | None = None,
     ) -> None:
         """Move one step on, with the input u of shape (d,) and any matrices that differ."""
-        options, state, k, n = self._options, self._state, self._predictions, len(self._model.x0)
-        F_k, G_k, B_k = (
-            self._matrix(*each, k, n, cols)
-            for *each, cols in (("F", F, n), ("G", G, None), ("B", B, None))
-        )
-        Q_k = self._matrix("Q", Q, k, G_k.shape[2], None)
-        inputs = _inputs(
-            B_k, None if u is None else np.atleast_1d(_checks.numbers("u", u))[None], 1, 1
-        )
-        with np.errstate(all="ignore"):
-            moves = first_row(_loop.motion(options, F_k, G_k, Q_k))
-            x, P = moves[0] @ state.x, options.form.predict(state.P, *moves)
-            if inputs is not None:
-                x = x + _loop.pushes(options, B_k, inputs)[0]
-            kept = _loop.stored(options.form, P).astype(float)
-            if not np.isfinite(
-                x.astype(float).sum() + (kept if options.form.root is None else kept**2).sum()
-            ):
-                _loop.report(options, [_monitor.Verdict(np.array([k]), _monitor.OVERFLOW, 0, None)])
+        setup, state, k, n = self._setup, self._state, self._predictions, len(self._state.x)
+        F_k, G_k = self._matrix("F", F, k, n, n), self._matrix("G", G, k, n, None)
+        Q_k, B_k = self._matrix("Q", Q, k, G_k.shape[2], None), self._matrix("B", B, k, n, None)
+        row = None if u is None else np.atleast_1d(_checks.numbers("u", u))[None]
+        motion = _blocks.motion(setup, F_k, G_k, Q_k, B_k, _inputs(B_k, row, 1, 1))
+        x, P = _loop.predict(setup.form, state.x, state.P, *tree_map(itemgetter(0), (*motion,)))
+        variances = setup.form._variances(setup.form._kept(P))
+        for part, cause in ((variances, _monitor.COVARIANCE), (x, _monitor.OVERFLOW)):
+            if not np.isfinite(part.astype(float)).all():
+                _monitor.report(setup, [_monitor.Verdict(np.array([k]), cause)])
         self._state, self._predictions = state._replace(x=x, P=P), k + 1
 
+    @np.errstate(all="ignore")
     def update(
         self, z: ArrayLike | None, *, H: ArrayLike | None = None, R: ArrayLike | None = None
     ) -> None:
         """Take in the measurement z of shape (m,), from the model's sensors or from H and R."""
-        options, k = self._options, max(self._predictions - 1, 0)
-        H_k = self._matrix("H", H, k, None, len(self._model.x0))
-        m = H_k.shape[1]
-        R_k = self._matrix("R", R, k, m, None)
-        values = np.atleast_1d(_checks.numbers("z", z, gaps=True))
-        if values.shape != (m,) and not (values.shape == (1,) and np.isnan(values[0])):
+        setup, k = self._setup, max(self._predictions - 1, 0)
+        H_k = self._matrix("H", H, k, None, len(self._state.x))
+        m, values = H_k.shape[1], np.atleast_1d(_checks.numbers("z", z, gaps=True))
+        if values.shape != (m,) and z is not None:
             raise ValueError(f"z must have shape ({m},), got {values.shape}")
-        with np.errstate(all="ignore"):
-            sensors = _sensors.prepare(options, H_k, R_k, np.resize(values, (1, m, 1)), self._scale)
-            state, record = _loop.advance(
-                options, self._state._replace(step=k), None, None, sensors, False
-            )
-        _loop.report(options, [record.verdict])
+        R_k = self._matrix("R", R, k, m, None)
+        sensors = _blocks.sensors(setup, H_k, R_k, np.resize(values, (1, m, 1)))
+        state, record = _loop.advance(setup, self._state._replace(step=k), None, sensors, False)
+        _monitor.report(setup, [record.verdict])
         self._state, self._loglik = state, self._loglik + record.terms[0, 0]

@@ -12,8 +12,6 @@ from scipy.special import ndtri
 
 from . import _checks
 
-__all__ = ["degradation", "distance", "style"]
-
 # Hollow markers of falling size stay visible where curves coincide.
 _STYLES = {
     "kf": ("#000000", "s", 11.0),

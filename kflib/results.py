@@ -10,10 +10,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from . import _checks
-from ._loop import Record, rows
+from ._loop import Record
 from ._precision import Array
-from ._problem import Problem
-from ._sensors import rounded
+from ._problem import Data, Setup
 from .errors import BreakdownError
 from .linalg import eye, psd_factor, triangularize
 
@@ -48,12 +47,13 @@ class Estimates:
         forward pass, in standard deviations of the state.
     """
 
-    _problem: Problem
+    _setup: Setup
+    _data: Data
     _records: list[Record]
 
     def _gather(self, field: Callable[[Record], Array], per_run: bool = False) -> Array:
         """Join a field of each group's record, and blank what follows a breakdown."""
-        parts, runs = [], len(self._problem.z)
+        parts, runs = [], len(self._data.z)
         for record in self._records:
             with np.errstate(all="ignore"):
                 part, valid = field(record), record.verdict.valid
@@ -67,12 +67,9 @@ class Estimates:
         if len(parts) > 1:
             whole = whole.copy()
             for record, part in zip(self._records, parts, strict=True):
-                whole[record.runs] = part
+                whole[record.start.runs] = part
         whole = parts[0] if len(parts[0]) == runs else whole
-        return _frozen(whole if self._problem.batch else whole[0])
-
-    def _covariance(self, kept: Array) -> Array:
-        return kept if self._problem.options.form.root is None else kept.mT @ kept
+        return _frozen(whole if self._data.batch else whole[0])
 
     @cached_property
     def x(self) -> Array:
@@ -80,17 +77,17 @@ class Estimates:
 
     @cached_property
     def P(self) -> Array:
-        return self._gather(lambda record: self._covariance(record.history[0]))
+        return self._gather(lambda record: self._setup.form._covariance(record.history[0]))
 
     @cached_property
     def std(self) -> Array:
-        return self._gather(lambda record: _std(self._covariance(record.history[0])))
+        return self._gather(lambda r: _std(self._setup.form._covariance(r.history[0])))
 
     @cached_property
     def factor(self) -> Array:
         def factors(record: Record) -> Array:
             S = record.history[0]
-            if self._problem.options.form.root is None:
+            if self._setup.form.root is None:
                 S = np.array([triangularize(psd_factor(P)) for P in S])
             return np.where(S.diagonal(0, 1, 2)[..., None] < 0, -S, S) + 0  # + 0 clears -0.0
 
@@ -109,14 +106,14 @@ class Estimates:
         ``level``, such as 0.95, adds the intervals' ends (x1_lower, x1_upper, ...). A batch gets
         an outer index level named "run".
         """
-        table, index = {}, self._problem.labels[0]
+        table, index = dict[Any, Array](), self._data.times
         for name, mean, std in self._columns():
             name = f"z_{name}" if name in table else name
             table |= {name: mean.ravel(), f"{name}_std": std.ravel()}
             if level is not None:
                 half = ndtri(0.5 + _checks.probability("level", level) / 2) * std.ravel()
                 table |= {f"{name}_lower": table[name] - half, f"{name}_upper": table[name] + half}
-        if self._problem.batch:
+        if self._data.batch:
             index = pd.MultiIndex.from_product(
                 [range(len(self.x)), index], names=["run", index.name]
             )
@@ -133,17 +130,11 @@ class Estimates:
         from .plots import _estimates
 
         table = self.to_frame(level)
-        return _estimates(table.loc[run] if self._problem.batch else table, level, truth, columns)
+        return _estimates(table.loc[run] if self._data.batch else table, level, truth, columns)
 
     def __repr__(self) -> str:
-        runs = f"runs={len(self.x)}, " if self._problem.batch else ""
+        runs = f"runs={len(self.x)}, " if self._data.batch else ""
         return f"{type(self).__name__}({runs}steps={self.x.shape[-2]}, states={self.x.shape[-1]})"
-
-
-def _given(problem: Problem, name: str) -> Array:
-    return rounded(
-        name, rows(getattr(problem.model, name), slice(None)), problem.options.arithmetic
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,15 +160,15 @@ class FilterResult(Estimates):
     breakdown: BreakdownError | None
 
     def _predicted(self, record: Record) -> Array:
-        x = record.moves[0] @ record.before(self._problem.options.form)[0]
-        return x if record.Bu is None else x + record.Bu
+        x = record.motion.F @ record.before(self._setup.form)[0]
+        return x if record.motion.Bu is None else x + record.motion.Bu
 
     def _spread(self, record: Record, H: Array) -> Array:
         """Return H P_pred H', from the factors if the form has them."""
-        form, HG = self._problem.options.form, H @ _given(self._problem, "G")
-        HF, S = H @ record.moves[0], record.before(form)[1]
-        carried = self._covariance(S @ HF.mT) if form.root else HF @ S @ HF.mT
-        return carried + HG @ _given(self._problem, "Q") @ HG.mT
+        form, HG = self._setup.form, H @ self._setup.given("G")
+        HF, S = H @ record.motion.F, record.before(form)[1]
+        carried = form._covariance(S @ HF.mT) if form.root else HF @ S @ HF.mT
+        return carried + HG @ self._setup.given("Q") @ HG.mT
 
     @cached_property
     def x_pred(self) -> Array:
@@ -189,26 +180,26 @@ class FilterResult(Estimates):
 
     @cached_property
     def gain(self) -> Array:
-        return self._gather(lambda r: r.sensors.for_user(r.gain) * r.sensors.observed[:, None])
+        return self._gather(lambda r: r.sensors.for_user(r.K) * r.sensors.observed[:, None])
 
     @cached_property
     def innovations(self) -> Array:
         def errors(record: Record) -> Array:
-            e = record.sensors.readings - _given(self._problem, "H") @ self._predicted(record)
+            e = record.sensors.readings - self._setup.given("H") @ self._predicted(record)
             return np.where(record.sensors.observed[..., None], e, np.nan)
 
         return self._gather(errors, per_run=True)
 
     @cached_property
     def innovation_cov(self) -> Array:
-        H, R = _given(self._problem, "H"), _given(self._problem, "R")
+        H, R = self._setup.given("H"), self._setup.given("R")
         return self._gather(lambda record: self._spread(record, H) + R)
 
     @cached_property
     def standardized_innovations(self) -> Array:
         def standardized(record: Record) -> Array:
             # Rotate the form's whitener into the lower triangular one, and its innovations along.
-            W, m = record.sensors.for_user(record.whitener), record.white.shape[1]
+            W, m = record.sensors.for_user(record.W), record.white.shape[1]
             T = np.array(
                 [triangularize(A) for A in np.concatenate([W[..., ::-1], record.white], 2)]
             )
@@ -228,7 +219,7 @@ class FilterResult(Estimates):
     def __repr__(self) -> str:
         end = f"breakdown at step {self.breakdown.step}" if self.breakdown else None
         end = end or f"loglik={float(np.sum(self.loglik)):.6g}"
-        return f"{super().__repr__()[:-1]}, {self._problem.options.form.name}, {end})"
+        return f"{super().__repr__()[:-1]}, {self._setup.form.name}, {end})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -249,7 +240,7 @@ class Forecast(Estimates):
         return _frozen(_std(self.z_cov))
 
     def _columns(self) -> list[tuple[Any, Array, Array]]:
-        names = enumerate(self._problem.labels[1])
+        names = enumerate(self._data.names)
         return super()._columns() + [
             (name, self.z[..., j], self.z_std[..., j]) for j, name in names
         ]

@@ -9,7 +9,8 @@ Here w is the whitened innovation, and η is noise that no measurement ever sees
 identity, appended to the pre-arrays, come out as A, E, C and D.
 """
 
-from typing import Any, NamedTuple
+from collections import namedtuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,26 +23,15 @@ from .linalg import block, eye, invert_upper, psd_factor, stack, triangularize, 
 from .model import Model
 from .results import Estimates
 
-
-class _LinkedUpdate(NamedTuple):
-    P: tuple[Array]
-    dx: Array
-    gain: Array
-    whitener: Array
-    scales: Array
-    links: tuple[Array, ...]
+_LinkedUpdate = namedtuple("_LinkedUpdate", "P dx gain whitener scales links")
 
 
-def _start(P0: Array) -> tuple[Array]:
-    return (psd_factor(P0),)
+def _root(P: Any) -> Array:
+    return P[0] if isinstance(P, tuple) else P
 
 
-def _root(P: tuple[Array, ...]) -> Array:
-    return P[0]
-
-
-def _predict(P: tuple[Array], F: Array, G: Array, Q_half: Array) -> tuple[Array, Array, Array]:
-    (S,), (n, q) = P, G.shape
+def _predict(S: Array, F: Array, G: Array, Q_half: Array) -> tuple[Array, Array, Array]:
+    n, q = G.shape
     post = triangularize(block([S @ F.T, eye(n, S)], [Q_half @ G.T, zeros(q, n, S)]))
     return post[:n, :n], post[:n, n:], post[n:, n:]
 
@@ -52,10 +42,10 @@ def _update(P: tuple[Array, Array, Array], e: Array, H: Array, R_half: Array) ->
     K_bar, W = post[:m, m:-n].T, invert_upper(post[:m, :m]).T
     links = A, E, post[:m, -n:], post[m:, -n:]
     scales = post[:m, :m].diagonal()
-    return _LinkedUpdate((post[m:, m:-n],), K_bar @ (W @ e), K_bar @ W, W, scales, links)
+    return _LinkedUpdate(post[m:, m:-n], K_bar @ (W @ e), K_bar @ W, W, scales, links)
 
 
-_LINKED = Form("sr-kf", _start, _predict, _update, _root, noise=psd_factor)
+_LINKED = Form("sr-kf", psd_factor, _predict, _update, _root)
 
 
 def _step_back(carry: Any, inputs: Any) -> tuple[Any, tuple[Array, Array]]:
@@ -87,17 +77,14 @@ def smooth(
     -------
     Estimates
     """
-    problem = _problem.problem(
-        model, z, u, _problem.options(_LINKED, precision, recondition, engine)
-    )
-    records = _loop.history(problem, memory_limit)[0]
+    setup = _problem.setup(model, _LINKED, precision, recondition, engine)
+    data = _problem.data(model, z, u)
+    records, _ = _loop.whole(setup, data, memory_limit)
     for i, record in enumerate(records):
         x, (steps, n, runs) = record.x, record.x.shape
-        last, inputs = (
-            ((zeros(n, runs, x),), eye(n, x)),
-            ((x, record.white), tuple(record.history)),
-        )
+        last = (zeros(n, runs, x),), eye(n, x)
+        inputs = (x, record.white), tuple(record.history)
         with np.errstate(under="ignore"):
             _, (x, S) = scan((_step_back,), last, inputs, steps, engine, backward=True)
         records[i] = record._replace(x=x, history=[S])
-    return Estimates(problem, records)
+    return Estimates(setup, data, records)

@@ -8,6 +8,7 @@ import kflib
 
 METHODS = list(kflib.forms.FORMS)
 ROBUST = ["sr-kf", "ud-kf", "svd-kf", "svd-array"]
+FIELDS = "x P std x_pred P_pred gain innovations innovation_cov loglik_terms loglik".split()
 nan = np.nan
 
 

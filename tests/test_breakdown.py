@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import METHODS, ROBUST, D, L, covariance, nan
+from models import FIELDS, METHODS, ROBUST, D, L, covariance, nan
 from numpy.testing import assert_allclose
 
 import kflib
@@ -44,7 +44,7 @@ def test_the_steps_before_are_kept(method, engine):
     result = kflib.filter(model, [1, 2, 3, 4], method=method, on_breakdown="nan", engine=engine)
     assert (result.breakdown.method, result.breakdown.step) == (method, 2)
     assert_allclose(result.x[:, 0], [1, 2, nan, nan])
-    for name in "P std factor x_pred P_pred gain innovations innovation_cov loglik_terms standardized_innovations".split():
+    for name in [*FIELDS[:-1], "factor", "standardized_innovations"]:
         field = getattr(result, name)
         assert np.isfinite(field[:2]).all() and np.isnan(field[2:]).all(), name
     assert np.isnan(result.loglik) and "breakdown at step 2" in repr(result)
@@ -77,7 +77,8 @@ def test_each_run_of_a_batch_breaks_down_alone():
     result = kflib.filter(L(R=0, Q=0), z, on_breakdown="nan")
     assert_allclose(result.x[..., 0], [[1, nan, nan], [1, 1, 1], [0, 1, nan], [4, 4, 4]])
     assert result.breakdown.step == 1
-    result = kflib.filter(L(), [[[1], [1e200]], [[1], [2]]], on_breakdown="nan")
+    with pytest.warns(kflib.RoundoffWarning):  # the indicator takes the worst of a group's runs
+        result = kflib.filter(L(), [[[1], [1e200]], [[1], [2]]], on_breakdown="nan")
     assert_allclose(result.x[..., 0], [[2 / 3, nan], [2 / 3, 1.5]])
     assert_allclose(result.P[..., 0, 0], [[2 / 3, nan], [2 / 3, 5 / 8]])
     assert "overflowed" in result.breakdown.cause

@@ -13,12 +13,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import METHODS, ROBUST, L, covariance, dense, in_units
+from models import FIELDS, METHODS, ROBUST, L, covariance, dense, in_units
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kflib
 
-FIELDS = "x P std x_pred P_pred gain innovations innovation_cov loglik_terms loglik".split()
 sizes = st.integers(1, 4)
 problems = st.builds(
     dense, st.integers(0, 10**6), sizes, sizes, sizes, stacks=st.booleans(), gaps=st.booleans()

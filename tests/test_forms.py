@@ -116,11 +116,13 @@ from kflib import _compiling
 loops, make = [], _compiling.machine_code
 _compiling.machine_code = lambda *args: loops.append(make(*args)) or loops[-1]
 for method in {methods}:
-    kflib.filter(kflib.examples.ill_conditioned(0.1), [[1, 1]] * 2, method=method, engine="numba", precision="float32")
+    model, z = kflib.examples.ill_conditioned(0.1), [[1, 1]] * 2
+    kflib.filter(model, z, method=method, engine="numba", precision="float32")
 print(sum(len(loop.stats.cache_hits) for loop in loops))
 if not loops[0].stats.cache_hits:
     code = "".join(loop.inspect_llvm(loop.signatures[0]) for loop in loops)
-    print(len(re.findall(r"= f(add|sub|mul|div) .*float", code)) > 100, "fpext" in code, "reassoc" in code)
+    print(len(re.findall(r"= f(add|sub|mul|div) .*float", code)) > 100)
+    print("fpext" in code, "reassoc" in code)
 """
 
 

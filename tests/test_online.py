@@ -129,3 +129,12 @@ def test_forecast_continues_a_regular_index(index):
 def test_forecast_invents_no_dates(index):
     table = kflib.forecast(L(), pd.Series(1.0, index), 2).to_frame()
     assert table.index.name == "steps_ahead" and list(table.index) == [1, 2]
+
+
+def test_online_forgets_the_size_of_a_state_that_decays():
+    model = D(F=0.5 * np.eye(2), Q=np.diag([1, 0]))
+    online = kflib.OnlineFilter(model)
+    for _ in range(80):  # a warning would be an error here
+        online.predict()
+        online.update([1, 0])
+    assert_allclose(online.std, kflib.filter(model, [[1, 0]] * 80).std[-1])

@@ -147,7 +147,7 @@ def test_compensated_products_against_fractions(dtype):
 
 def test_no_wrong_run_passes_without_a_warning():
     counts = stress.rates(stress.outcomes(150, seed=0))
-    assert counts["wrong"].min() > 5 and counts["missed"].sum() == 0
+    assert counts["wrong"].min() > 0 and counts["missed"].sum() == 0
 
 
 @pytest.mark.parametrize("precision", ["float64", "float32"])

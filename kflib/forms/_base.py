@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._precision import Array
+from ..linalg import _column_squares
 
 
 class Update(NamedTuple):
@@ -61,6 +62,16 @@ class Form:
     noise: Callable[[Array], Any] | None = None
     order: int = 1
     inverts: str = ""
+
+    def _kept(self, P: Any) -> Array:
+        """Return what results keep of a covariance: its factor, or itself if there is none."""
+        return self.root(P) if self.root else P
+
+    def _variances(self, kept: Array) -> Array:
+        return _column_squares(kept) if self.root else kept.diagonal()
+
+    def _covariance(self, kept: Array) -> Array:
+        return kept.mT @ kept if self.root else kept
 
     def __repr__(self) -> str:
         return f"<Form {self.name}>"
