@@ -3,8 +3,9 @@
 The roundoff indicator is a first-order estimate, in standard deviations of the state. Let v be
 the size of the numbers that enter a step: the states, or their standard deviations. Rounding them
 moves the whitened innovation by ε |W||H|v, and the state by ε (v + |K||H|v). A form that works
-with variances (order 2) suffers the square of the standard deviations' share. One that divides by
-Re passes the innovation's share to each state, times the factor by which that state's std shrinks.
+with variances (order 2) suffers the square of the standard deviations' share, and a gain that
+inverts Re or R adds a term of its own. An error stays while later measurements shrink the standard
+deviations around it, so past sizes count too.
 """
 
 import inspect
@@ -34,6 +35,7 @@ class Memory(NamedTuple):
     size: Array
     std: Array
     peak: Array  # the largest std whose roundoff may linger
+    stray: Array  # likewise for the state's error under a gain that inverts R
     exact: bool = False  # whether a perfect sensor has reported
 
 
@@ -91,13 +93,16 @@ def _indicator(
     if F is not None:  # the prediction can cancel too
         reach, spread = _times(_sizes(F), reach), np.maximum(spread, _times(_sizes(F), before))
 
-    # An error stays in the factors while measurements shrink them, so the running peak of the
-    # sizes counts. It decays only as far as a prediction shrinks the std.
-    entered = np.maximum(spread, _times(K, _times(H, spread))) if form.inverts == "Re" else spread
     kept = np.fmin(predicted / before, 1).clip(1e-30)
-    entering = np.maximum(spread, kept * np.hstack([memory.peak, entered[:, :-1]]))
     decay = np.log(kept).cumsum(axis=1)
-    peak = np.exp(np.maximum.accumulate(np.log(entering) - decay, axis=1) + decay)
+
+    def lingering(now: Array, earlier: Array) -> Array:
+        """Return a running peak, which only a prediction that shrinks the std can lower."""
+        logs = np.log(np.maximum(now, kept * earlier)) - decay
+        return np.exp(np.maximum.accumulate(logs, axis=1) + decay)
+
+    entered = np.maximum(spread, _times(K, _times(H, spread))) if form.inverts == "Re" else spread
+    peak, stray = lingering(spread, np.hstack([memory.peak, entered[:, :-1]])), memory.stray
     singular = np.zeros(len(seen.x), bool)
     if memory.exact:  # a variance that should be zero is left as roundoff, which is no yardstick
         lost = _times(W, _times(H, peak) * sensors.perfect.T) ** (1 if form.root else 2)
@@ -109,18 +114,18 @@ def _indicator(
         return _times(W, reading).max(axis=0), ((v + _times(K, reading)) / yardstick).max(axis=0)
 
     (innovation, state), by_size = amplified(peak), amplified(np.maximum(reach, size))
-    innovation = innovation**form.order + _times(W, noise).max(axis=0) ** 2  # and R's factoring
+    correlated = _times(W, noise).max(axis=0) ** 2  # what factoring R loses
+    innovation, state = innovation**form.order + correlated, state**form.order
     if form.inverts == "Re":
         innovation += _times(W, _times(H, spread)).max(axis=0) * (spread / yardstick).max(axis=0)
     if form.inverts == "R":
-        innovation += (_times(H, spread) / noise).max(axis=0) ** 2
+        cancelled = (_times(H, std) * _times(H, spread) / noise**2).max(axis=0) * (1 + correlated)
+        stray = lingering(std * cancelled, np.hstack([stray, 0 * std[:, 1:]]))
+        innovation += (stray / yardstick).max(axis=0)
     surprise = np.sqrt(np.fmax(seen.surprise.astype(float), 1))  # an error in K grows with e
-    innovation, state = (
-        surprise * innovation + by_size[0],
-        surprise * state**form.order + by_size[1],
-    )
-    memory = Memory(size[:, -1:], std[:, -1:], np.maximum(peak, entered)[:, -1:], memory.exact)
-    return memory, eps * innovation, eps * state, singular
+    last: Any = [a[:, -1:] for a in (size, std, np.maximum(peak, entered), stray)] + [memory.exact]
+    innovation, state = surprise * innovation + by_size[0], surprise * state + by_size[1]
+    return Memory(*last), eps * innovation, eps * state, singular
 
 
 def _breakdown(singular: Array, seen: Seen) -> tuple[Array, str]:

@@ -1,6 +1,6 @@
-"""The exact gradient of the log-likelihood L, from one backward pass.
+"""The exact gradient of the log-likelihood ℓ, from one backward pass.
 
-For an estimate (x, P), let r = ∂L/∂x; then ∂L/∂P = (r r' - N)/2, where N is the covariance of r.
+For an estimate (x, P), let r = ∂ℓ/∂x; then ∂ℓ/∂P = (r r' - N)/2, where N is the covariance of r.
 Both obey the adjoint recursions of Durbin and Koopman, *Time Series Analysis by State Space
 Methods* (2012), sections 4.4 and 7.3.3, which invert neither Q nor P. Under a wide prior N is
 tiny and N P cancels, so the pass carries a factor Y of N, and M = N S' by the smoother's links.
@@ -22,13 +22,13 @@ from .smoothing import _LINKED
 
 def _step_back(carry: Any, inputs: Any) -> tuple[Any, tuple[Array, ...]]:
     (r, mean), (Y, M) = carry
-    (x, x_before, white), (runs, F, H, W, K, S, S_before, A, C, D) = inputs
+    (x, x_before, white), (runs, F, H, W, K, S, S_before, A, C, L) = inputs
     # Through the update. v is to the measurement noise what r is to the state.
     v, YK, KM, WH = W.T @ white - K.T @ r, Y @ K, K.T @ M, W @ H
     dH = v @ (x + S.T @ mean).T - runs * (K.T - KM @ S)
     dR = v @ v.T - runs * (W.T @ W + YK.T @ YK)
     r, Y = r + H.T @ v, triangularize(stack(WH, Y - YK @ H))
-    M, mean = (WH.T @ C + (M - H.T @ KM) @ D) @ A, A.T @ (C.T @ white + D.T @ mean)
+    M, mean = (WH.T @ C + (M - H.T @ KM) @ L) @ A, A.T @ (C.T @ white + L.T @ mean)
     # Through the prediction.
     dF = r @ (x_before + S_before.T @ mean).T - runs * (M @ S_before)
     dP = r @ r.T - runs * (Y.T @ Y)
@@ -38,9 +38,9 @@ def _step_back(carry: Any, inputs: Any) -> tuple[Any, tuple[Array, ...]]:
 def _backward(setup: Setup, record: _loop.Record, burn: int) -> list[Array]:
     """Return dF, dP, dH, dR and r at each step, then the derivatives in x0 and P0."""
     x, (n, runs) = record.x, record.x.shape[1:]
-    (S, A, _, C, D), (x_before, S_before) = record.history, record.before(_LINKED)
+    (S, A, _, C, L), (x_before, S_before) = record.history, record.before(_LINKED)
     count = np.full((1, 1, 1), setup.arithmetic.cast(runs))
-    shared = count, record.motion.F, record.sensors.H, record.W, record.K, S, S_before, A, C, D
+    shared = count, record.motion.F, record.sensors.H, record.W, record.K, S, S_before, A, C, L
     inputs = (x, x_before, record.white), shared
     last = (zeros(n, runs, x),) * 2, (zeros(n, n, x),) * 2
 

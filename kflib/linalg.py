@@ -73,7 +73,7 @@ def block(*rows: list[Array]) -> Array:
 
 
 def triangularize(A: Array) -> Array:
-    """Return the upper triangular T of A = ΘT, Θ orthogonal, so that T'T = A'A.
+    """Return the upper triangular T of A = ΩT, Ω orthogonal, so that T'T = A'A.
 
     T is square if A is tall, and has A's shape otherwise. Each row's sign is arbitrary.
     """
@@ -123,9 +123,9 @@ def svd_full(A: Array) -> tuple[Array, Array, Array]:
         return _gejsv(A, full=True)
     rows, cols = A.shape
     T = triangularize(block([A, eye(rows, A)]))
-    Theta = T[:, cols:].T
+    Omega = T[:, cols:].T
     TV, s, V = _jacobi(T[:cols, :cols])
-    return block([Theta[:, :cols] @ (TV / s), Theta[:, cols:]]), s, V
+    return block([Omega[:, :cols] @ (TV / s), Omega[:, cols:]]), s, V
 
 
 def mwgs(A: Array, weights: Array) -> tuple[Array, Array]:

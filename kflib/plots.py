@@ -64,7 +64,9 @@ def _sweep(sweep: pd.DataFrame, column: str, label: str, ceiling: float, ax: Axe
 
 def degradation(sweep: pd.DataFrame, *, ceiling: float = 1, ax: Axes | None = None) -> Axes:
     """Plot `experiments.rmse_sweep` against δ. Values above ``ceiling`` count as failures."""
-    return _sweep(sweep, "rmse", "norm of the RMSE against the truth", ceiling, ax)
+    ax = _sweep(sweep, "rmse", "norm of the RMSE against the truth", ceiling, ax)
+    ax.set(yscale="linear", ylim=(0, None))
+    return ax
 
 
 def distance(

@@ -3,10 +3,10 @@
 Write each filtered state as x̂ + S'ξ with ξ standard normal. The orthogonal transformations of
 the square-root filter relate each step's ξ to the one before, through the predicted ξ⁻:
 
-    ξ_before = A'ξ⁻ + E'η,    ξ⁻ = C'w + D'ξ
+    ξ_before = A'ξ⁻ + E'η,    ξ⁻ = C'w + L'ξ
 
 Here w is the whitened innovation, and η is noise that no measurement ever sees. Columns of the
-identity, appended to the pre-arrays, come out as A, E, C and D.
+identity, appended to the pre-arrays, come out as A, E, C and L.
 """
 
 from collections import namedtuple
@@ -51,8 +51,8 @@ _LINKED = Form("sr-kf", psd_factor, _predict, _update, _root)
 def _step_back(carry: Any, inputs: Any) -> tuple[Any, tuple[Array, Array]]:
     """Carry back the mean of ξ and its factor Z, given all measurements."""
     (mean,), Z = carry
-    (x, white), (S, A, E, C, D) = inputs
-    before = (A.T @ (C.T @ white + D.T @ mean),), triangularize(stack(Z @ (D @ A), E))
+    (x, white), (S, A, E, C, L) = inputs
+    before = (A.T @ (C.T @ white + L.T @ mean),), triangularize(stack(Z @ (L @ A), E))
     return before, (x + S.T @ mean, Z @ S)
 
 

@@ -13,7 +13,7 @@ def predict(S: Array, F: Array, G: Array, Q_half: Array) -> Array:
 
     ::
 
-        [ S F'  ]  =  Θ [ S⁻ ]
+        [ S F'  ]  =  Ω [ S⁻ ]
         [ Q½ G' ]       [ 0  ]
     """
     return triangularize(stack(S @ F.T, Q_half @ G.T))
@@ -24,7 +24,7 @@ def update(S: Array, e: Array, H: Array, R_half: Array) -> Update:
 
     ::
 
-        [ R½    0 ]  =  Θ [ Re½  K̄' ]      K = K̄ (Re½')⁻¹
+        [ R½    0 ]  =  Ω [ Re½  K̄' ]      K = K̄ (Re½')⁻¹
         [ S H'  S ]       [ 0    S⁺ ]
     """
     m, n = H.shape

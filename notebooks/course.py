@@ -1,0 +1,101 @@
+"""What the notebooks share: example data, exercise checks and sliders."""
+
+import io
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ipywidgets
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import Image, display
+from matplotlib.figure import Figure
+
+import kflib
+
+EPS = np.finfo(float).eps
+np.set_printoptions(precision=4, suppress=True)
+
+
+def random_model(seed: int, n: int = 3, m: int = 2, q: int = 2) -> kflib.Model:
+    """Return a model with nothing diagonal in it, so that no transposed factor can hide."""
+    rng = np.random.default_rng(seed)
+    A, B, C = (rng.normal(size=(size + 2, size)) for size in (q, m, n))
+    F, G, H = rng.normal(size=(n, n)) / n**0.5, rng.normal(size=(n, q)), rng.normal(size=(m, n))
+    return kflib.Model(F=F, G=G, H=H, Q=A.T @ A, R=B.T @ B, x0=rng.normal(size=n), P0=C.T @ C)
+
+
+def example2(delta: float, steps: int = 100) -> tuple[kflib.Model, np.ndarray]:
+    """Return Example 2 and one run's measurements, with the same noise for every delta."""
+    model = kflib.examples.ill_conditioned(delta)
+    return model, kflib.simulate(model, steps, seed=0, start="mean")[1]
+
+
+def _gap(found: Any, expected: Any) -> float:
+    found, expected = np.asarray(found, float), np.asarray(expected, float)
+    if found.shape != expected.shape:
+        return np.inf
+    return abs(found - expected).max() / (abs(expected).max() or 1)
+
+
+def same(found: Any, expected: Any, tolerance: float = 1e-10) -> None:
+    """Assert that two arrays agree, relative to the largest expected entry."""
+    assert _gap(found, expected) <= tolerance, f"they differ by {_gap(found, expected):.1e}"
+
+
+def check(answer: Any, expected: Any, tolerance: float = 1e-8) -> None:
+    """Tell a student whether an answer, or each of a tuple of answers, is right."""
+    if answer is None:
+        return print("Not attempted yet.")
+    if not isinstance(expected, tuple):
+        answer, expected = (answer,), (expected,)
+    if not isinstance(answer, tuple) or len(answer) != len(expected):
+        return print(f"Not yet: return {len(expected)} values.")
+    for i, (found, wanted) in enumerate(zip(answer, expected, strict=True), 1):
+        part = f"value {i}" if len(expected) > 1 else "the answer"
+        if np.shape(found) != np.shape(wanted):
+            return print(f"Not yet: {part} has shape {np.shape(found)}, not {np.shape(wanted)}.")
+        if not _gap(found, wanted) <= tolerance:
+            return print(f"Not yet: {part} is off by {_gap(found, wanted):.1e} of its size.")
+    print("Correct.")
+
+
+def slope(sweep: pd.DataFrame, method: str, column: str, low: float, high: float) -> float:
+    """Fit log(column) against log(delta) for one form, over low <= delta <= high."""
+    rows = sweep[(sweep.method == method) & sweep.delta.between(low, high)]
+    return np.polyfit(np.log(rows.delta), np.log(rows[column]), 1)[0]
+
+
+def ratio(sweep: pd.DataFrame, column: str, a: str, b: str, low: float, high: float) -> float:
+    """Return the geometric mean over low <= delta <= high of form a's value over form b's."""
+    table = sweep.pivot(index="delta", columns="method", values=column).loc[low:high]
+    return np.exp(np.log(table[a] / table[b]).mean(skipna=False))
+
+
+def explore(draw: Callable[..., Figure], **knobs: tuple[Sequence[Any], Any]) -> None:
+    """Show a figure with a slider for each knob, given as (choices, first choice).
+
+    The figure is an ordinary output that the sliders replace, so it shows without a kernel too.
+    """
+    sliders = {
+        name: ipywidgets.SelectionSlider(
+            options=[(f"{v:g}" if isinstance(v, float) else str(v), v) for v in choices],
+            value=first,
+            description=name,
+            continuous_update=False,
+        )
+        for name, (choices, first) in knobs.items()
+    }
+
+    def picture() -> Image:
+        figure, png = draw(**{name: each.value for name, each in sliders.items()}), io.BytesIO()
+        figure.savefig(png, format="png", bbox_inches="tight")
+        plt.close(figure)
+        return Image(png.getvalue())
+
+    # No text stands in for the sliders, so that a notebook stored without them still matches.
+    view = "application/vnd.jupyter.widget-view+json"
+    display({view: ipywidgets.VBox(list(sliders.values()))._repr_mimebundle_()[view]}, raw=True)
+    shown = display(picture(), display_id=True)
+    for slider in sliders.values():
+        slider.observe(lambda _: shown.update(picture()), "value")
