@@ -56,7 +56,7 @@ def rates(table: pd.DataFrame) -> pd.DataFrame:
     """Count, for each form, the misses among wrong runs and the warnings among the others."""
     wrong, warned = table.x_sigmas > WRONG, table.status == "warning"
     counts = {
-        "broke down": table.status == "breakdown",
+        "broke down": table.status.isin(["breakdown", "refused"]),
         "wrong": wrong,
         "missed": wrong & ~warned,
         "right": table.x_sigmas <= WRONG,

@@ -30,8 +30,8 @@ def _reproduce(out: Path, runs: int, seed: int) -> None:
 
     x, z = simulate(examples.satellite(), 100, seed=seed, start="mean")
     both, (left, right) = plt.subplots(1, 2, figsize=(11, 4.8), sharey=True, layout="constrained")
-    plots.distance(plain, ax=left).set_title("As they are")
-    plots.distance(mended, ax=right).set_title("With recondition=True")
+    plots.distance(plain, ax=left).set_title("As they are", pad=30)
+    plots.distance(mended, ax=right).set_title("With recondition=True", pad=30)
     figures = {
         "trajectories": filter(examples.satellite(), z).plot(truth=x),
         "degradation": plots.degradation(rmse).figure,

@@ -13,6 +13,7 @@ from ._problem import Setup
 from ._recondition import compensated_product, transformation
 from ._scan import convert
 from ._tracing import tree_map
+from .errors import _Refusal
 from .linalg import psd_factor
 
 
@@ -93,7 +94,7 @@ def sensors(setup: Setup, H: Array, R: Array, z: Array) -> Sensors:
     H, R, z = (setup.arithmetic.round(*each) for each in given.items())
     readings, perfect = z, _perfect(given["R"] if R.dtype == object else R)
     if form.inverts == "R" and perfect.any():
-        raise ValueError(f'R is singular, but {form.name} needs R > 0; use method="svd-kf"')
+        raise _Refusal(f'R is singular, but {form.name} needs R > 0; use method="svd-kf"')
     T = None if setup.scale is None else transformation(H, noise, setup.scale)
     if T is not None:
         # What a singular R, or rounding the input to float32, has blurred stays blurred.

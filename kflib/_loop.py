@@ -70,7 +70,9 @@ def start(setup: Setup, runs: slice | Array, count: int) -> State:
     """Return the state of ``count`` runs before the first step."""
     x0, std = setup.model.x0[:, None], np.sqrt(setup.model.P0.diagonal())[:, None]
     x, P = setup.arithmetic.round("x0", x0), setup.form.start(setup.given("P0")[0])
-    return State(runs, 0, x.repeat(count, axis=1), P, _monitor.Memory(abs(x0), std, 0 * std, 0 * std))
+    return State(
+        runs, 0, x.repeat(count, axis=1), P, _monitor.Memory(abs(x0), std, 0 * std, 0 * std)
+    )
 
 
 def advance(

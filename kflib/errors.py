@@ -22,3 +22,7 @@ class RoundoffWarning(_Trouble, RuntimeWarning):
     """Roundoff may have spoilt the estimates. It has the attributes of `BreakdownError`."""
 
     _verb = "may be inaccurate from"
+
+
+class _Refusal(ValueError):
+    """A valid model that one form cannot take."""

@@ -1,8 +1,8 @@
 """The paper's experiments, and the measurement of roundoff itself.
 
 ``methods`` are names or `Form` objects. Trouble is recorded, not raised: the column ``status``
-says "ok", "warning" or "breakdown". ``progress`` shows a bar: by default only in a terminal, so
-that none is stored in a notebook.
+says "ok", "warning", "breakdown" or "refused" (svd-srkf with a singular R). ``progress`` shows a
+bar: by default only in a terminal, so that none is stored in a notebook.
 """
 
 import time
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _problem, examples
 from ._precision import Array, Precision
-from .errors import RoundoffWarning
+from .errors import RoundoffWarning, _Refusal
 from .filtering import filter
 from .forms import FORMS, Form
 from .model import Model, _require_model, simulate
@@ -158,7 +158,11 @@ def distance_from_exact(
         return abs(np.asarray(found - getattr(exact, name), float))
 
     for method in methods:
-        result, row = _run(model, z, method, u=u, precision=precision, **options)
+        try:
+            result, row = _run(model, z, method, u=u, precision=precision, **options)
+        except _Refusal:
+            rows.append({"method": getattr(method, "name", method), "status": "refused"})
+            continue
         with np.errstate(all="ignore"):
             x, P = gap(result, "x"), gap(result, "P") / std[..., None] / std[..., None, :]
             row |= {"indicator": result.roundoff, "x": x.max(), "x_sigmas": (x / std).max()}

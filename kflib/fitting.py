@@ -55,7 +55,7 @@ class FitResult:
             f"{self.status}: {self.message}",
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.3f}",
         )
-        return "\n".join([*lines, table.to_string(float_format="{:.4g}".format)])
+        return "\n".join([*lines, table.to_string(formatters=["{:.5g}".format, "{:.4g}".format])])
 
     def __repr__(self) -> str:
         return self.summary()

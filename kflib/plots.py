@@ -1,7 +1,6 @@
 """Figures. Each form has one colour (from Okabe and Ito's palette) and one marker."""
 
 from typing import Any
-from zlib import crc32
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -21,7 +20,12 @@ _STYLES = {
     "svd-kf": ("#D55E00", "x", 6.0),
     "svd-array": ("#CC79A7", "+", 9.0),
 }
-_OTHERS = ("#56B4E9", "#882255", "#999933", "#332288", "#777777"), "v<>p*hP"
+_OTHERS = [
+    ("#882255", "v", 11.0),
+    ("#56B4E9", ">", 8.0),
+    ("#999933", "*", 6.0),
+    ("#332288", "p", 7.0),
+]
 _QUANTITIES = {
     "x": "distance of x from exact",
     "x_sigmas": "distance of x from exact, in standard deviations",
@@ -31,12 +35,9 @@ _QUANTITIES = {
 }
 
 
-def style(method: str) -> dict[str, Any]:
-    """Return the keywords for ``plot`` that draw a form. Other names get a look of their own."""
-    colours, markers = _OTHERS
-    code = crc32(method.encode())
-    other = colours[code % len(colours)], markers[code % len(markers)], 7.0
-    colour, marker, size = _STYLES.get(method, other)
+def style(method: str, other: int = 0) -> dict[str, Any]:
+    """Return the keywords for ``plot`` that draw a form. ``other`` picks a look for a new name."""
+    colour, marker, size = _STYLES.get(method, _OTHERS[other % len(_OTHERS)])
     look = {"color": colour, "marker": marker, "markersize": size, "markerfacecolor": "none"}
     return look | {"linewidth": 1.1, "label": method}
 
@@ -45,8 +46,8 @@ def _sweep(sweep: pd.DataFrame, column: str, label: str, ceiling: float, ax: Axe
     """Plot a column against δ, and mark failures in a strip above so they stretch no axis."""
     ax = ax or plt.subplots(figsize=(8, 4.8), layout="constrained")[1]
     lanes = 0
-    for method, rows in sweep.groupby("method", sort=False):
-        look, failed = style(str(method)), ~(rows[column] <= ceiling)
+    for i, (method, rows) in enumerate(sweep.groupby("method", sort=False)):
+        look, failed = style(str(method), i), ~(rows[column] <= ceiling)
         ax.loglog(rows.delta, rows[column].mask(failed | (rows[column] == 0)), **look)
         if failed.any():
             look |= {"label": None, "linestyle": ":", "markersize": 6, "clip_on": False}
@@ -56,7 +57,6 @@ def _sweep(sweep: pd.DataFrame, column: str, label: str, ceiling: float, ax: Axe
     if lanes:
         ax.text(0, 1.02, f"failed, or over {ceiling:g}:", transform=ax.transAxes, size="small")
     ax.set(xlim=(2 * sweep.delta.max(), sweep.delta.min() / 2), xlabel="δ", ylabel=label)
-    ax.set_title("", y=1.02 + 0.04 * lanes)
     ax.grid(alpha=0.25)
     ax.legend(fontsize="small", labelspacing=0.7)
     return ax

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.colors import ListedColormap
+from matplotlib.dates import DateFormatter, YearLocator
 from matplotlib.figure import Figure
 
 import kflib
@@ -47,12 +48,20 @@ def ellipses(before: Array, after: Array, H: Array, factors: dict[str, Any]) -> 
     angles = np.linspace(0, 2 * np.pi, 200)
     circle = np.c_[np.cos(angles), np.sin(angles)]
     for ax, (name, factor) in zip(axes, factors.items(), strict=True):
-        ax.axline((0, 0), H[0], color="black", linestyle=":", linewidth=1, label="measured direction")
+        ax.axline(
+            (0, 0), H[0], color="black", linestyle=":", linewidth=1, label="measured direction"
+        )
         for P, colour, label in ((before, GREY, "before"), (after, BLUE, "after")):
             S = factor(P)
             ax.plot(*(circle @ S).T, color=colour, label=label)
             for row in S:
-                arrow = {"arrowstyle": "->", "color": colour, "linewidth": 2, "shrinkB": 0, "shrinkA": 0}
+                arrow = {
+                    "arrowstyle": "->",
+                    "color": colour,
+                    "linewidth": 2,
+                    "shrinkB": 0,
+                    "shrinkA": 0,
+                }
                 ax.annotate("", row, (0, 0), arrowprops=arrow)
         ax.set(title=name, aspect="equal", xlabel="$x_1$", xlim=(-2.3, 2.3), ylim=(-2.3, 2.3))
     axes[0].set_ylabel("$x_2$")
@@ -62,9 +71,9 @@ def ellipses(before: Array, after: Array, H: Array, factors: dict[str, Any]) -> 
 
 def curves(ax: Any, x: Any, lines: dict[str, Any], **settings: Any) -> None:
     """Draw named curves, each in its form's style. One that is all NaN is labelled as failed."""
-    for name, y in lines.items():
+    for i, (name, y) in enumerate(lines.items()):
         failed = " (failed)" * bool(np.isnan(np.asarray(y, float)).all())
-        ax.plot(x, y, **kflib.plots.style(name) | {"label": name + failed})
+        ax.plot(x, y, **kflib.plots.style(name, i) | {"label": name + failed})
     ax.set(**settings)
     ax.grid(alpha=0.25)
     ax.legend(fontsize="small", labelspacing=0.7)
@@ -122,7 +131,7 @@ def errors_by_step(errors: dict[str, Array], title: str) -> Figure:
     """Draw each form's distance from exact along a run."""
     figure, ax = panels(height=4.2)
     steps = np.arange(len(next(iter(errors.values()))))
-    limits = {"yscale": "log", "ylim": (1e-32, 1e4), "title": title}
+    limits = {"yscale": "log", "ylim": (1e-32, 1e4), "title": title, "xticks": steps[::2]}
     curves(ax, steps, errors, xlabel="step", ylabel="distance of x from exact", **limits)
     ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.7)
     return figure
@@ -138,3 +147,8 @@ def indicator(sweep: pd.DataFrame) -> None:
     ax.set(xlim=(1e-14, 1e4), ylim=(1e-14, 1e4), xlabel="indicator")
     ax.set_ylabel("distance from exact, in standard deviations")
     ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.7)
+
+
+def years(ax: Any, step: int) -> None:
+    """Label a date axis every few years."""
+    ax.xaxis.set(major_locator=YearLocator(step), major_formatter=DateFormatter("%Y"))

@@ -35,7 +35,9 @@ def test_table_2_fails_in_the_published_pattern():
     assert 1e-10 <= failed.loc["svd-srkf"].idxmax() <= 1e-8
     assert failed.loc[["kf", "svd-srkf"], 1e-10:].all(axis=None)
     assert_allclose(table.loc[["sr-kf", "ud-kf", "svd-kf"], 1e-3:1e-12], plateau, 0.02)
-    assert_allclose(table.loc[["sr-kf", "ud-kf", "svd-kf"], 1e-13], plateau, 0.5)  # a decade's slack
+    assert_allclose(
+        table.loc[["sr-kf", "ud-kf", "svd-kf"], 1e-13], plateau, 0.5
+    )  # a decade's slack
 
 
 def test_reproduce(tmp_path, capsys):

@@ -203,3 +203,8 @@ def test_distance_from_exact_agrees_with_the_oracle():
     model, z, u = dense(0, gaps=True, runs=2)
     table = kflib.experiments.distance_from_exact(model, z, u=u, precision="float32")
     assert table[["x", "P", "loglik"]].stack().between(1e-8, 1e-3).all()
+
+
+def test_distance_from_exact_records_a_refusal():
+    table = kflib.experiments.distance_from_exact(D(R=np.diag([1, 0])), np.ones((3, 2)))
+    assert list(table.index[table.status != "ok"]) == ["svd-srkf"]

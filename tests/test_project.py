@@ -1,0 +1,120 @@
+"""The manual's examples, the notebooks' shape, the site and the lists of dependencies."""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from graphlib import TopologicalSorter
+from pathlib import Path
+from urllib.parse import unquote
+
+import nbformat
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import kflib
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+EXAMPLE = re.compile(r"```python\n(.*?)```", re.S)
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    if EXAMPLE.search(page.read_text("utf-8"))
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    scope = {}
+    for example in EXAMPLE.findall(page.read_text("utf-8")):
+        exec(example, scope)
+    assert scope["kflib"] is kflib
+
+
+def test_the_manual_names_everything_public():
+    manual = (ROOT / "docs" / "interface.md").read_text("utf-8")
+    assert [name for name in kflib.__all__ if f"`{name}" not in manual] == []
+
+
+def test_the_lists_of_dependencies_are_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [
+        project["optional-dependencies"][name] for name in ("fast", "notebooks", "test", "lint")
+    ]
+    wanted = [Requirement(each) for each in sum(extras, project["dependencies"])]
+    pins = (ROOT / "constraints.txt").read_text().splitlines()[1:]
+    assert yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"] == [
+        *pins,
+        "-e .",
+    ]
+    versions = dict(pin.split("==") for pin in pins)
+    assert set(versions) == {each.name for each in wanted}
+    assert all(versions[each.name] in each.specifier for each in wanted)
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == kflib.__version__
+
+
+def test_imports_point_one_way():
+    graph = {}
+    for file in ROOT.glob("kflib/*.py"):
+        imports = [
+            node
+            for node in ast.walk(ast.parse(file.read_text("utf-8")))
+            if getattr(node, "level", 0)
+        ]
+        graph[file.stem] = {node.module or name.name for node in imports for name in node.names}
+    order = list(TopologicalSorter(graph).static_order())  # raises on a cycle
+    assert order.index("linalg") < order.index("filtering") < order.index("experiments")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_a_lesson(path):
+    notebook, number = nbformat.read(path, as_version=4), int(path.name[:2])
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    for part in ("**Builds on:**", "**You will be able to:**", "## What to remember"):
+        assert part in prose
+    for k, kind in enumerate(("predict", "derive", "implement"), 1):
+        assert f"Exercise {number}.{k} ({kind})" in prose
+    assert number == len(NOTEBOOKS) or f"]({NOTEBOOKS[number].name})" in notebook.cells[-1].source
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any(output.get("text", "").startswith("Correct.") for output in outputs)
+    assert not any(
+        output.get("name") == "stderr" or "Not yet" in output.get("text", "") for output in outputs
+    )
+    assert "widgets" not in notebook.metadata and "widget-view" not in repr(outputs)
+
+
+def test_a_wrong_number_in_the_library_fails_a_notebook(tmp_path):
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    shutil.copytree(ROOT / "kflib", tmp_path / "notebooks" / "kflib")  # found before the real one
+    examples = tmp_path / "notebooks" / "kflib" / "examples.py"
+    examples.write_text(examples.read_text("utf-8").replace("0.606", "0.616"), "utf-8")
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "--nbval",
+        "--nbval-current-env",
+        "--nbval-sanitize-with",
+    ]
+    command += [ROOT / "tests" / "nbval.cfg", "notebooks/05_example_2.ipynb"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1 and "Cell outputs differ" in done.stdout
+
+
+def test_the_site_of_the_notebooks_has_no_broken_link(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "build_site.py", tmp_path], check=True)
+    pages = list(tmp_path.rglob("*.html"))
+    assert len(pages) > len(NOTEBOOKS)
+    for page in pages:
+        links = re.findall(
+            r'(?:href|src)="(?!https?:|data:)([^"#]+)#?([^"]*)"', page.read_text("utf-8")
+        )
+        for name, anchor in links:
+            target = page.parent / unquote(name)
+            assert target.exists(), f"{page.name} links to {name}"
+            assert not anchor or f'id="{anchor}"' in target.read_text("utf-8")
