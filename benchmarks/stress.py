@@ -1,6 +1,7 @@
 """How often RoundoffWarning misses an error, and how often it cries wolf.
 
 Run ``python benchmarks/stress.py [problems] [seed]``. The test suite runs a smaller draw.
+The indicator was tuned on seeds 0, 1 and 100, so the default is 2.
 """
 
 import sys
@@ -67,5 +68,5 @@ def rates(table: pd.DataFrame) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    problems, seed = [*map(int, sys.argv[1:]), *[2000, 0][len(sys.argv) - 1 :]]
+    problems, seed = [*map(int, sys.argv[1:]), *[2000, 2][len(sys.argv) - 1 :]]
     print(rates(outcomes(problems, seed)).to_string())

@@ -127,13 +127,13 @@ def series(name: str, value: Any, width: int, gaps: bool = False) -> tuple[Array
 
 
 def count(name: str, value: Any, least: int = 1, below: float = np.inf) -> int:
-    """Return a whole number from ``least`` on, and less than a number of steps."""
+    """Return a whole number from ``least`` on, and less than ``below``."""
     if not isinstance(value, Integral) or isinstance(value, bool):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, got {value}")
     if int(value) >= below:
-        raise ValueError(f"{name} must be less than the {below} steps at hand, got {value}")
+        raise ValueError(f"{name} must be less than {below} here, got {value}")
     return int(value)
 
 

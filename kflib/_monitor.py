@@ -20,7 +20,7 @@ from ._precision import Array
 from ._problem import Setup
 from .errors import BreakdownError, RoundoffWarning
 
-WARN_FROM = 0.02  # standard deviations; leaves a margin to the 0.1 that must not pass unnoticed
+WARN_FROM = 0.005  # standard deviations, with a margin to the 0.1 that must not pass unnoticed
 _SINGULAR_FROM = 1 / 32  # of an innovation's standard deviation, where it has no noise floor
 _SINGULAR = "the innovation covariance is singular to working precision"
 COVARIANCE = "the state covariance overflowed, or is singular and this form must invert it"
@@ -79,7 +79,7 @@ def _times(A: Array, v: Array) -> Array:
 
 
 def _indicator(
-    setup: Setup, memory: Memory, F: Array | None, sensors: Sensors, seen: Seen
+    setup: Setup, memory: Memory, first: int, F: Array | None, sensors: Sensors, seen: Seen
 ) -> tuple[Memory, Array, Array, Array]:
     """Estimate each step's loss in the innovation and in the state, and if Re is singular."""
     H, noise, W, K = map(_sizes, (sensors.H_size, sensors.noise, seen.W, seen.K))
@@ -101,7 +101,10 @@ def _indicator(
         logs = np.log(np.maximum(now, kept * earlier)) - decay
         return np.exp(np.maximum.accumulate(logs, axis=1) + decay)
 
-    entered = np.maximum(spread, _times(K, _times(H, spread))) if form.inverts == "Re" else spread
+    entered = spread
+    if form.inverts == "Re" or not form.root:  # I - K H is rounded, and then multiplies S or P
+        entered = np.maximum(spread, _times(K, _times(H, spread)))
+        entered = entered if form.root else np.sqrt(entered * spread)
     peak, stray = lingering(spread, np.hstack([memory.peak, entered[:, :-1]])), memory.stray
     singular = np.zeros(len(seen.x), bool)
     if memory.exact:  # a variance that should be zero is left as roundoff, which is no yardstick
@@ -125,7 +128,10 @@ def _indicator(
     surprise = np.sqrt(np.fmax(seen.surprise.astype(float), 1))  # an error in K grows with e
     last: Any = [a[:, -1:] for a in (size, std, np.maximum(peak, entered), stray)] + [memory.exact]
     innovation, state = surprise * innovation + by_size[0], surprise * state + by_size[1]
-    return Memory(*last), eps * innovation, eps * state, singular
+    # Errors add up like a random walk over the steps that the slowest state remembers.
+    remembered = np.fmin((std / abs(predicted - std)).max(axis=0), first + np.arange(len(singular)))
+    unit = eps * np.sqrt(1 + remembered / 64)
+    return Memory(*last), unit * innovation, unit * state, singular
 
 
 def _breakdown(singular: Array, seen: Seen) -> tuple[Array, str]:
@@ -148,7 +154,7 @@ def assess(
     valid, cause, suspect = np.full(seen.x.shape[-1], np.inf), "", None
     if setup.trial and finite and not memory.exact:
         return memory, Verdict(valid)
-    memory, innovation, state, singular = _indicator(setup, memory, F, sensors, seen)
+    memory, innovation, state, singular = _indicator(setup, memory, first, F, sensors, seen)
     if singular.any() or not finite:
         valid, cause = _breakdown(singular, seen)
     losses = np.fmax(innovation, state)[: int(min(len(state), valid.max()))]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ._checks import matrix
 from .model import Model
 
 
@@ -28,5 +29,6 @@ def ill_conditioned(delta: float, q: float = 0.0063) -> Model:
 
     Their noise has standard deviation ``delta`` too, so the problem's condition is about 1/delta.
     """
+    delta = matrix("delta", delta, 1, 1, stack=False).item()
     H = [[1, 1, 1, 1], [1, 1, 1, 1 + delta]]
     return replace(satellite(q), H=np.array(H), R=delta**2 * np.eye(2), P0=np.eye(4))

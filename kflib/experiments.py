@@ -109,7 +109,7 @@ def rmse_sweep(
     for delta in _bar(deltas, progress):
         model = examples.ill_conditioned(delta)
         x, z = simulate(model, _STEPS, runs=_checks.count("runs", runs), seed=seed, start="mean")
-        for method in methods:
+        for method in [methods] if isinstance(methods, str | Form) else methods:
             result, row = _run(model, z, method, **options)
             rows.append(
                 {"delta": delta, **row, "rmse": np.hypot.reduce(_rmse(x, result.x).astype(float))}
@@ -157,7 +157,7 @@ def distance_from_exact(
         found = np.asarray(getattr(result, name)).astype(object)
         return abs(np.asarray(found - getattr(exact, name), float))
 
-    for method in methods:
+    for method in [methods] if isinstance(methods, str | Form) else methods:
         try:
             result, row = _run(model, z, method, u=u, precision=precision, **options)
         except _Refusal:

@@ -108,7 +108,8 @@ class Estimates:
         """
         table, index = dict[Any, Array](), self._data.times
         for name, mean, std in self._columns():
-            name = f"z_{name}" if name in table else name
+            while name in table:  # a sensor may be named like a state, or like another sensor
+                name = f"z_{name}"
             table |= {name: mean.ravel(), f"{name}_std": std.ravel()}
             if level is not None:
                 half = ndtri(0.5 + _checks.probability("level", level) / 2) * std.ravel()
@@ -130,7 +131,10 @@ class Estimates:
         from .plots import _estimates
 
         table = self.to_frame(level)
-        return _estimates(table.loc[run] if self._data.batch else table, level, truth, columns)
+        if self._data.batch:
+            _checks.count("run", run, least=0, below=len(self.x))
+            table, truth = table.loc[run], truth[run] if np.ndim(truth) == 3 else truth
+        return _estimates(table, level, truth, columns)
 
     def __repr__(self) -> str:
         runs = f"runs={len(self.x)}, " if self._data.batch else ""

@@ -142,8 +142,10 @@ def indicator(sweep: pd.DataFrame) -> None:
     _, ax = panels(height=4.6)
     for method, rows in sweep.groupby("method", sort=False):
         ax.loglog(rows.indicator, rows.x_sigmas, **kflib.plots.style(method) | {"linewidth": 0})
-    ax.fill_between([1e-14, 0.02], 0.1, 1e4, color=RED, alpha=0.12, lw=0, label="wrong, and silent")
-    ax.axvline(0.02, color=GREY, linestyle="--", label="warns from here")
+    ax.fill_between(
+        [1e-14, 0.005], 0.1, 1e4, color=RED, alpha=0.12, lw=0, label="wrong, and silent"
+    )
+    ax.axvline(0.005, color=GREY, linestyle="--", label="warns from here")
     ax.set(xlim=(1e-14, 1e4), ylim=(1e-14, 1e4), xlabel="indicator")
     ax.set_ylabel("distance from exact, in standard deviations")
     ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.7)

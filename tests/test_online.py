@@ -138,3 +138,9 @@ def test_online_forgets_the_size_of_a_state_that_decays():
         online.predict()
         online.update([1, 0])
     assert_allclose(online.std, kflib.filter(model, [[1, 0]] * 80).std[-1])
+
+
+def test_forecast_keeps_sensors_of_the_same_name_apart():
+    z = pd.DataFrame([[1, 2, 3]], columns=["x1"] * 3)
+    ahead = kflib.forecast(L(H=[[1], [2], [3]], R=np.eye(3)), z, 1)
+    assert_allclose(ahead.to_frame().iloc[0, ::2], np.r_[ahead.x[0], ahead.z[0]])

@@ -9,7 +9,7 @@ import numpy as np
 import oracle
 import pytest
 import stress
-from models import METHODS, ROBUST, D, covariance, dense, example2, in_units
+from models import METHODS, ROBUST, D, L, covariance, dense, example2, in_units
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kflib
@@ -154,7 +154,7 @@ def test_no_wrong_run_passes_without_a_warning():
 @pytest.mark.parametrize("method", METHODS)
 def test_no_wrong_run_of_example_2_passes(method, precision, engine):
     table = kflib.experiments.distance_sweep(
-        DELTAS[:15], [method], steps=30, precision=precision, engine=engine
+        [1, *DELTAS[:15]], [method], steps=30, precision=precision, engine=engine
     )
     assert (table.x_sigmas[table.status == "ok"] < 0.1).all() and set(table.status) > {"ok"}
 
@@ -208,3 +208,14 @@ def test_distance_from_exact_agrees_with_the_oracle():
 def test_distance_from_exact_records_a_refusal():
     table = kflib.experiments.distance_from_exact(D(R=np.diag([1, 0])), np.ones((3, 2)))
     assert list(table.index[table.status != "ok"]) == ["svd-srkf"]
+
+
+def test_roundoff_that_adds_up_over_a_long_run_warns():
+    pytest.importorskip("numba")
+    model, z = L(Q=0, x0=100), np.float32(100 + np.random.default_rng(0).normal(size=10**6))
+    with pytest.warns(kflib.RoundoffWarning):
+        single = kflib.filter(model, z, method="sr-kf", precision="float32", engine="numba")
+    count = np.arange(2, len(z) + 2)  # the exact estimate is a running mean
+    assert (
+        abs(single.x[:, 0] - (100 + z.cumsum(dtype=float)) / count) * np.sqrt(count)
+    ).max() > 0.1

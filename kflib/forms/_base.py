@@ -50,8 +50,8 @@ class Form:
     order : int
         Roundoff grows like ε κ**order with the problem's condition κ. Sets when to warn.
     inverts : {"", "Re", "R"}
-        The covariance, if any, that the gain inverts whole and not by its root. It adds roundoff
-        that the warning must allow for, and "R" refuses a singular R.
+        The covariance, if any, that a factored form's gain inverts whole and not by its root. It
+        adds roundoff that the warning must allow for, and "R" refuses a singular R.
     """
 
     name: str
