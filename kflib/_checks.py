@@ -62,7 +62,7 @@ def numbers(name: str, value: Any, gaps: bool = False) -> Array:
         raise ValueError(f"{name} is empty: it has shape {array.shape}")
     if not gaps and np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite, but holds missing or infinite values")
-    if gaps and np.isinf([np.fmax.reduce(array, None), np.fmin.reduce(array, None)]).any():
+    if gaps and np.inf in (np.fmax.reduce(array, None), -1.0 * np.fmin.reduce(array, None)):
         raise ValueError(f"{name} holds an infinity; mark a missing value with NaN")
     return array
 

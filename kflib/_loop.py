@@ -9,7 +9,7 @@ from . import _blocks, _monitor
 from ._blocks import Motion, Sensors
 from ._precision import Array
 from ._problem import Data, Setup, require_memory
-from ._scan import scan
+from ._scan import factor_once, scan
 from .forms import Form
 from .model import _rows
 
@@ -33,11 +33,9 @@ class Record(NamedTuple):
     motion: Any
     sensors: Sensors
     verdict: _monitor.Verdict
-    terms: Array
+    seen: _monitor.Seen
     x: Array
     white: Array
-    W: Array
-    K: Array
     history: list[Array]  # what is kept of each covariance, then any links that the form returned
 
     def before(self, form: Form) -> tuple[Array, Array]:
@@ -69,7 +67,7 @@ def _step(form: Form, history: bool, carry: Any, inputs: Any) -> tuple[Any, tupl
 def start(setup: Setup, runs: slice | Array, count: int) -> State:
     """Return the state of ``count`` runs before the first step."""
     x0, std = setup.model.x0[:, None], np.sqrt(setup.model.P0.diagonal())[:, None]
-    x, P = setup.arithmetic.round("x0", x0), setup.form.start(setup.given("P0")[0])
+    x, P = setup.arithmetic.round("x0", x0), factor_once(setup.form.start, setup.given("P0")[0])
     return State(
         runs, 0, x.repeat(count, axis=1), P, _monitor.Memory(abs(x0), std, 0 * std, 0 * std)
     )
@@ -99,8 +97,8 @@ def advance(
     terms *= -0.5
     terms -= np.einsum("kj->k", constants)[:, None]  # equation (25)
     seen = _monitor.Seen(x, terms, surprise, W, K, var_pred, var)
-    memory, verdict = _monitor.assess(setup, state.memory, state.step, F, sensors, seen)
-    record = Record(state, motion, sensors, verdict, terms, x, white, W, K, kept)
+    memory, verdict = _monitor.assess(setup, state.memory, state.step, F, sensors, seen, history)
+    record = Record(state, motion, sensors, verdict, seen, x, white, kept)
     return State(state.runs, state.step + steps, last, P, memory), record
 
 

@@ -134,6 +134,24 @@ def _indicator(
     return Memory(*last), unit * innovation, unit * state, singular
 
 
+def _harmless(setup: Setup, memory: Memory, F: Any, sensors: Sensors, seen: Seen) -> bool:
+    """Rule out a warning for a whole series by a crude, quick bound on the indicator."""
+    (steps, n, m), smallest = seen.K.shape, float(seen.var.min())
+    f, h, w, k, x = (
+        float(max(a.max(), -a.min())) for a in (F, sensors.H_size, seen.W, seen.K, seen.x)
+    )
+    if smallest <= 0 or setup.form.inverts == "R":
+        return False
+    std = max(math.sqrt(seen.var_pred.max()), memory.std.max())
+    gains = 1 + k * m * h * n
+    growth = (1 + f * n) * gains * (w * m * h * n + 1 / math.sqrt(smallest))
+    spread = growth * gains * std + w * m * sensors.noise.max()
+    loss = 3 * math.sqrt(1 + seen.surprise.max()) * (1 + spread) ** 2 + growth * (
+        x + memory.size.max()
+    )
+    return setup.arithmetic.eps * math.sqrt(1 + steps / 64) * loss < WARN_FROM
+
+
 def _breakdown(singular: Array, seen: Seen) -> tuple[Array, str]:
     """Find the step at which each run broke down, and the cause of the earliest."""
     x, terms, _, W, _, predicted, updated = (~np.isfinite(a.astype(float)) for a in seen)
@@ -146,14 +164,15 @@ def _breakdown(singular: Array, seen: Seen) -> tuple[Array, str]:
 
 
 def assess(
-    setup: Setup, memory: Memory, first: int, F: Array | None, sensors: Sensors, seen: Seen
+    setup: Setup, memory: Memory, first: int, F: Any, sensors: Sensors, seen: Seen, quick: bool
 ) -> tuple[Memory, Verdict]:
-    """Judge a block that begins at step ``first``."""
+    """Judge a block from step ``first`` on. If ``quick``, all being well is verdict enough."""
     finite = math.isfinite(seen.terms.sum() + seen.x[-1].sum() + seen.var.sum())
     memory = memory._replace(exact=True) if np.count_nonzero(sensors.perfect) else memory
     valid, cause, suspect = np.full(seen.x.shape[-1], np.inf), "", None
-    if setup.trial and finite and not memory.exact:
-        return memory, Verdict(valid)
+    if quick and finite and not memory.exact:
+        if setup.trial or _harmless(setup, memory, F, sensors, seen):
+            return memory, Verdict(valid)
     memory, innovation, state, singular = _indicator(setup, memory, first, F, sensors, seen)
     if singular.any() or not finite:
         valid, cause = _breakdown(singular, seen)

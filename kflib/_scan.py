@@ -6,7 +6,7 @@ Inputs come with time first, and a length of 1 stands for a constant.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import repeat
 from typing import Any
 
@@ -52,9 +52,21 @@ def _convert(function: Any, carry: Any, inputs: Any) -> tuple[Any, tuple[Array, 
     return carry, result if isinstance(result, tuple) else (result,)
 
 
+@lru_cache(64)
+def _remembered(function: Any, entries: bytes, size: int, dtype: Any) -> Any:
+    return function(np.frombuffer(entries, dtype).reshape(size, size))
+
+
+def factor_once(function: Any, C: Array) -> Any:
+    """Apply a pure function to a square matrix, remembering the results for small ones."""
+    if C.dtype == object or len(C) > 64:
+        return function(C)
+    return _remembered(function, C.tobytes(), len(C), C.dtype)
+
+
 def convert(function: Any, stack: Array, engine: str) -> Any:
     """Apply a function to each matrix of a stack, and stack its results alike."""
-    first = function(stack[0])
+    first = factor_once(function, stack[0])
     if len(stack) == 1:
         return tree_map(lambda part: part[None], first)
     engine = engine if len(stack) > 64 else "numpy"  # a few matrices are not worth compiling

@@ -102,6 +102,6 @@ def loglik(
                 troubles.append(record.verdict)
             if record.verdict.cause:
                 break
-            total[runs] += record.terms[max(burn - record.start.step, 0) :].sum(axis=0)
+            total[runs] += record.seen.terms[max(burn - record.start.step, 0) :].sum(axis=0)
     _monitor.report(setup, troubles)
     return total if data.batch else total[0]

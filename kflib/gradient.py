@@ -40,7 +40,18 @@ def _backward(setup: Setup, record: _loop.Record, burn: int) -> list[Array]:
     x, (n, runs) = record.x, record.x.shape[1:]
     (S, A, _, C, L), (x_before, S_before) = record.history, record.before(_LINKED)
     count = np.full((1, 1, 1), setup.arithmetic.cast(runs))
-    shared = count, record.motion.F, record.sensors.H, record.W, record.K, S, S_before, A, C, L
+    shared = (
+        count,
+        record.motion.F,
+        record.sensors.H,
+        record.seen.W,
+        record.seen.K,
+        S,
+        S_before,
+        A,
+        C,
+        L,
+    )
     inputs = (x, x_before, record.white), shared
     last = (zeros(n, runs, x),) * 2, (zeros(n, n, x),) * 2
 
@@ -82,7 +93,7 @@ def _differentiate(
     total, *others = [_group_gradient(setup, data, each, burn) for each in records if slope] or [{}]
     for other in others:
         total = {name: total[name] + each for name, each in other.items()}
-    return sum(record.terms[burn:].sum() for record in records), total
+    return sum(record.seen.terms[burn:].sum() for record in records), total
 
 
 def loglik_grad(

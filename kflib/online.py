@@ -110,4 +110,4 @@ class OnlineFilter:
         sensors = _blocks.sensors(setup, H_k, R_k, np.resize(values, (1, m, 1)))
         state, record = _loop.advance(setup, self._state._replace(step=k), None, sensors, False)
         _monitor.report(setup, [record.verdict])
-        self._state, self._loglik = state, self._loglik + record.terms[0, 0]
+        self._state, self._loglik = state, self._loglik + record.seen.terms[0, 0]

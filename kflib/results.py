@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from . import _checks
 from ._loop import Record
+from ._monitor import assess
 from ._precision import Array
 from ._problem import Data, Setup
 from .errors import BreakdownError
@@ -93,9 +94,11 @@ class Estimates:
 
         return self._gather(factors)
 
-    @property
+    @cached_property
+    @np.errstate(all="ignore")
     def roundoff(self) -> float:
-        return max(record.verdict.roundoff for record in self._records)
+        blocks = [(r.start.memory, 0, r.motion.F, r.sensors, r.seen) for r in self._records]
+        return max(assess(self._setup, *block, quick=False)[1].roundoff for block in blocks)
 
     def _columns(self) -> list[tuple[Any, Array, Array]]:
         return [(f"x{i + 1}", self.x[..., i], self.std[..., i]) for i in range(self.x.shape[-1])]
@@ -184,7 +187,7 @@ class FilterResult(Estimates):
 
     @cached_property
     def gain(self) -> Array:
-        return self._gather(lambda r: r.sensors.for_user(r.K) * r.sensors.observed[:, None])
+        return self._gather(lambda r: r.sensors.for_user(r.seen.K) * r.sensors.observed[:, None])
 
     @cached_property
     def innovations(self) -> Array:
@@ -203,7 +206,7 @@ class FilterResult(Estimates):
     def standardized_innovations(self) -> Array:
         def standardized(record: Record) -> Array:
             # Rotate the form's whitener into the lower triangular one, and its innovations along.
-            W, m = record.sensors.for_user(record.W), record.white.shape[1]
+            W, m = record.sensors.for_user(record.seen.W), record.white.shape[1]
             T = np.array(
                 [triangularize(A) for A in np.concatenate([W[..., ::-1], record.white], 2)]
             )
@@ -214,7 +217,7 @@ class FilterResult(Estimates):
 
     @cached_property
     def loglik_terms(self) -> Array:
-        return self._gather(lambda record: record.terms, per_run=True)
+        return self._gather(lambda record: record.seen.terms, per_run=True)
 
     @property
     def loglik(self) -> Any:

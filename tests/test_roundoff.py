@@ -219,3 +219,14 @@ def test_roundoff_that_adds_up_over_a_long_run_warns():
     assert (
         abs(single.x[:, 0] - (100 + z.cumsum(dtype=float)) / count) * np.sqrt(count)
     ).max() > 0.1
+
+
+def test_the_quick_screen_hides_no_warning():
+    rng, outcomes = np.random.default_rng(0), set()
+    for _ in range(150):
+        model, z, options = stress.problem(rng)
+        for method in ["kf", *ROBUST]:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                result = kflib.filter(model, z, method=method, on_breakdown="nan", **options)
+            outcomes.add((bool(caught), result.roundoff > kflib._monitor.WARN_FROM))
+    assert outcomes == {(True, True), (False, False)}
