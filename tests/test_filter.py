@@ -157,14 +157,15 @@ def test_loglik_across_blocks_and_with_burn(monkeypatch, runs):
 
 
 def test_loglik_keeps_no_history(monkeypatch):
-    monkeypatch.setattr(kflib._loop, "_BLOCK", 300)
-    peaks, z = [], np.tile([1.0, np.nan, 2.0], 4000)
-    for steps in (1000, 1000, 12000):
+    # A batch, so that any history would dwarf Python's own free lists, which fill up slowly.
+    monkeypatch.setattr(kflib._loop, "_BLOCK", 20000)
+    peaks, z = [], np.tile([1.0, np.nan, 2.0], (50, 2000))[..., None]
+    for steps in (1000, 1000, 6000):
         tracemalloc.start()
-        kflib.loglik(L(), z[:steps], method="sr-kf")
+        kflib.loglik(L(), z[:, :steps], method="sr-kf")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 8 * 11000 / 4  # under a quarter of a number per added step
+    assert peaks[2] < peaks[1] + 50 * 5000  # under a byte for each added measurement
 
 
 def test_a_long_decay_to_underflow_is_harmless(engine):
