@@ -1,6 +1,7 @@
 # Each target sets up .venv first. README.md gives the same commands without make.
 PYTHON ?= python3
 RUN := .venv/bin/python
+IN_CONTAINER = $(if $(filter 0,$(shell id -u)),--allow-root)
 
 .PHONY: reproduce test lab lint notebooks site bench
 
@@ -11,7 +12,7 @@ test: .venv/ready
 	$(RUN) -m pytest
 
 lab: .venv/ready
-	$(RUN) -m jupyterlab notebooks/01_kalman_filter.ipynb --ServerApp.root_dir=.
+	$(RUN) -m jupyterlab notebooks/01_kalman_filter.ipynb --ServerApp.root_dir=. $(IN_CONTAINER)
 
 lint: .venv/ready
 	$(RUN) -m ruff check .

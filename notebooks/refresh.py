@@ -1,6 +1,7 @@
 """Execute the notebooks in place (``make notebooks``), changing only the results that changed."""
 
 import configparser
+import json
 import re
 import sys
 import time
@@ -15,7 +16,7 @@ SANITIZERS.read(HERE.parent / "tests" / "nbval.cfg", encoding="utf-8")
 
 
 def without_times(outputs: list) -> str:
-    return re.sub(SANITIZERS["times"]["regex"], "", repr(outputs))
+    return re.sub(SANITIZERS["times"]["regex"], "", json.dumps(outputs, sort_keys=True))
 
 
 def refresh(path: Path) -> None:
