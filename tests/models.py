@@ -49,6 +49,16 @@ def dense(seed, n=3, m=2, q=2, steps=8, stacks=False, gaps=False, runs=None):
     return model, z, u
 
 
+def singular(name):
+    """A dense problem in which the named matrix, if any, has rank one."""
+    model, z, u = dense(3, stacks=True, gaps=True)
+    if name is None:
+        return model, z, u
+    given = getattr(model, name)
+    low_rank = covariance(np.random.default_rng(0), given.shape[-1], 1, given.shape[:-2])
+    return replace(model, **{name: low_rank}), z, u
+
+
 def in_units(model, states, sensors):
     """The same model after multiplying each state and each sensor by a number."""
     a, b = np.asarray(states)[:, None], np.asarray(sensors)[:, None]

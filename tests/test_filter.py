@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import FIELDS, METHODS, ROBUST, L, covariance, dense, in_units
+from models import FIELDS, METHODS, ROBUST, L, dense, in_units, singular
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kflib
@@ -93,11 +93,7 @@ def test_units_that_differ_by_1e24(method, powers, engine):
 @pytest.mark.parametrize("method", ROBUST)
 @pytest.mark.parametrize("name", ["Q", "R", "P0", "F"])
 def test_singular_matrices(method, name, engine):
-    model, z, u = dense(3, stacks=True, gaps=True)
-    given = getattr(model, name)
-    model = replace(
-        model, **{name: covariance(np.random.default_rng(0), given.shape[-1], 1, given.shape[:-2])}
-    )
+    model, z, u = singular(name)
     assert_same(
         kflib.filter(model, z, u=u, method=method, engine=engine), oracle.run(model, z, u), 1e-8
     )

@@ -5,19 +5,10 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
-from models import covariance, dense, example2, in_units
+from models import dense, example2, in_units, singular
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kflib
-
-
-def singular(name):
-    model, z, u = dense(3, stacks=True, gaps=True)
-    if name is None:
-        return model, z, u
-    given = getattr(model, name)
-    low_rank = covariance(np.random.default_rng(0), given.shape[-1], 1, given.shape[:-2])
-    return replace(model, **{name: low_rank}), z, u
 
 
 def assert_smoothed(model, z, u, tolerance, **options):
