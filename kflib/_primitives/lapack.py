@@ -17,6 +17,8 @@ from .pivoting import POOR_PIVOT
 
 _BLOCK = 16  # columns that a blocked QR takes at a time
 _BLOCKED_FROM = 6000  # entries. geqrf would not work in blocks until 128 columns
+_POOR_TAU = 1 + POOR_PIVOT
+_ZERO = np.zeros(())  # quicker to assign than a Python number
 
 
 @cache
@@ -31,15 +33,22 @@ def _below_diagonal(shape: tuple[int, int]) -> Array:
 
 def _householder(A: Array) -> tuple[Array, Array]:
     """Return T, and each reflector's tau: 1 + |pivot| / length, or 0 if none was needed."""
-    rank = min(A.shape)
-    if A.size < _BLOCKED_FROM or rank < _BLOCK:
+    if A.size < _BLOCKED_FROM or min(A.shape) < _BLOCK:
         packed, tau, _, _ = _routine("geqrf", A.dtype)(A)
     else:
         packed, blocks, _ = _routine("geqrt", A.dtype)(_BLOCK, A)
-        tau = blocks[np.arange(rank) % _BLOCK, np.arange(rank)]
-    T = packed[:rank]
-    T[_below_diagonal(T.shape)] = 0
+        columns = np.arange(min(A.shape))
+        tau = blocks[columns % _BLOCK, columns]
+    T = packed[: len(tau)]
+    T[_below_diagonal(T.shape)] = _ZERO
     return T, tau
+
+
+def _has_poor_pivot(tau: Array) -> bool:
+    for each in tau.tolist():  # quicker than any()
+        if 0 < each < _POOR_TAU:
+            return True
+    return False
 
 
 def _nothing_cancelled(T: Array) -> bool:
@@ -47,15 +56,24 @@ def _nothing_cancelled(T: Array) -> bool:
     return len(T) == T.shape[1] and bool((abs(T.diagonal()) > POOR_PIVOT * abs(T).max(0)).all())
 
 
+def _in_pivot_order(A: Array) -> Array:
+    """Order the rows as elimination does. laswp would wake OpenBLAS's threads for any array."""
+    _, swaps, _ = _routine("getrf", A.dtype)(A)
+    order = np.arange(len(A))
+    for i, j in enumerate(swaps.tolist()):
+        if i != j:
+            order[i], order[j] = order[j], order[i]
+    return A.take(order, axis=0)
+
+
 def triangularize(A: Array) -> Array:
     """Factor A as it stands, and again with the rows in order if a pivot was poor."""
     T, tau = _householder(A)
-    if min(filter(None, tau.tolist()), default=2) >= 1 + POOR_PIVOT:
+    if not _has_poor_pivot(tau):
         return T
     if len(T) > _BLOCK and _nothing_cancelled(T):  # among many pivots, one is poor by chance
         return T
-    _, swaps, _ = _routine("getrf", A.dtype)(A)  # elimination finds a good order of the rows
-    return _householder(_routine("laswp", A.dtype)(A, swaps))[0]
+    return _householder(_in_pivot_order(A))[0]
 
 
 def jacobi(A: Array, full: bool = False) -> tuple[Array, Array, Array]:
@@ -94,7 +112,7 @@ def solve(A: Array, B: Array) -> Array:
 
 def invert_upper(U: Array) -> Array:
     inverse, singular = _routine("trtri", U.dtype)(U)
-    inverse[_below_diagonal(U.shape)] = 0
+    inverse[_below_diagonal(U.shape)] = _ZERO
     return inverse * np.nan if singular else inverse
 
 
