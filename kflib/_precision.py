@@ -26,7 +26,7 @@ class Arithmetic(NamedTuple):
     def round(self, name: str, array: Array) -> Array:
         """Convert an input, refusing what this type cannot hold. z is always copied."""
         if self.precision == "float64":
-            return array.astype(float, order="C", copy=name == "z")
+            return array.astype(float, "C") if name == "z" else np.asarray(array, float, "C")
         with np.errstate(all="ignore"):
             result = self.cast(array.astype(float, order="C"))
         if self.precision == "float32":
@@ -45,7 +45,7 @@ class Arithmetic(NamedTuple):
 
 def frozen(array: Array) -> Array:
     """Make an array read-only, and return it."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

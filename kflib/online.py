@@ -1,6 +1,5 @@
 """Filtering one measurement at a time."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +16,8 @@ from .forms import Form
 from .model import Model
 
 _ASSIGNABLE = (*"FGBDQHR", "x", "P")
+_FLOAT = np.dtype(float)
+_MOST_PATTERNS = 16  # of gaps, for which the prepared sensors are kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class OnlineFilter:
         self._latest: tuple[live.Live, live.Measurement] | None = None  # as the update met them
         # The filter's own matrices as prepared by an earlier call, if they serve the next one too.
         self._mover: live.Mover | None = None
-        self._measurer: live.Measurer | None = None
+        self._measurers: dict[live.Gaps, live.Measurer] = {}
         self._labels = _input.labels_of(H=model.H, D=model.D, R=model.R, B=model.B)
         vars(self).update({name: getattr(model, name) for name in "FGBDQHR"})
 
@@ -143,8 +144,9 @@ class OnlineFilter:
             given = _input.for_call(vars(self), self._live.predictions, F=F, G=G, Q=Q, B=B)
             mover = live.mover(self._setup, self._live, given)
         inputs = None if u is None and mover.B is None else _input.one_input(u, mover.B, self.D)
-        after, sizes = live.predict(self._setup, self._live, mover, inputs)
-        vigil = live_watch.predicted(self._setup, self._vigil, self._live, mover, inputs, sizes)
+        setup, before = self._setup, self._live
+        after, var = live.predict(setup, before, mover, inputs)
+        vigil = live_watch.predicted(setup, self._vigil, before, mover, inputs, after, var)
         if own and self._mover is None and self._lasting("FGQB"):
             self._mover = mover
         state = vars(self)  # past __setattr__, which is slow
@@ -163,12 +165,12 @@ class OnlineFilter:
 
         D acts on ``u``, which by default is that of the latest prediction.
         """
-        before, measurement = self._live, self._measurement(z, H, R, D, u)
-        after, found = live.update(self._setup, before, measurement)
-        vigil = live_watch.updated(self._setup, self._vigil, before, measurement, after, found)
-        own = H is None and R is None
-        if own and self._measurer is None and measurement.measurer.plain and self._lasting("HR"):
-            self._measurer = measurement.measurer
+        measurement, column = self._measurement(z, H, R, D, u)
+        setup, before, measurer = self._setup, self._live, measurement[0]
+        after, found = live.update(setup, before, measurer, column)
+        vigil = live_watch.updated(setup, self._vigil, before, measurement, after, found)
+        if H is None and R is None and measurer.gaps not in self._measurers:
+            self._keep(measurer)
         state = vars(self)
         state["_live"], state["_vigil"], state["_latest"] = after, vigil, (before, measurement)
 
@@ -182,8 +184,8 @@ class OnlineFilter:
         u: ArrayLike | None = None,
     ) -> Preview:
         """Test a measurement without accepting it, as for gating. The arguments are `update`'s."""
-        measurement = self._measurement(z, H, R, D, u)
-        after, found = live.update(self._setup, self._live, measurement)
+        measurement, column = self._measurement(z, H, R, D, u)
+        after, found = live.update(self._setup, self._live, measurement[0], column)
         live_watch.updated(self._setup, self._vigil, self._live, measurement, after, found)
         nis, freedom = found.squares, found.freedom
         pvalue = float(chdtrc(freedom, max(float(nis), 0))) if freedom else 1.0
@@ -218,7 +220,8 @@ class OnlineFilter:
         if value is not None or name not in ("B", "D"):
             value = _input.replacement(name, value, vars(self))
             rounded(name, value)  # refuses what is out of range
-        return {name: value, "_mover" if name in "FGQB" else "_measurer": None, "_labels": labels}
+        outdated: dict[str, Any] = {"_mover": None} if name in "FGQB" else {"_measurers": {}}
+        return {name: value, "_labels": labels} | outdated
 
     def _restarted(self, words: Any) -> dict[str, Any]:
         """Return the attributes of a filter that starts afresh from here, with a `Model`'s P0."""
@@ -230,11 +233,17 @@ class OnlineFilter:
         setup = self._setup._replace(model=model)
         start = live.start(setup)._replace(predictions=now.predictions, loglik=now.loglik)
         vigil = live_watch.begin(setup, start)
-        return {"_setup": setup, "_live": start, "_vigil": vigil, "_mover": None, "_measurer": None}
+        return {"_setup": setup, "_live": start, "_vigil": vigil, "_mover": None, "_measurers": {}}
 
     def _lasting(self, names: str) -> bool:
         """Say whether what is prepared from these matrices will serve later calls too."""
         return not self._live.known and all(np.ndim(getattr(self, name)) < 3 for name in names)
+
+    def _keep(self, measurer: live.Measurer) -> None:
+        """Keep the filter's own sensors, if they will serve later updates with the same gaps."""
+        if measurer.plain and self._lasting("HR"):
+            earlier = self._measurers if len(self._measurers) < _MOST_PATTERNS else {}
+            self._measurers = earlier | {measurer.gaps: measurer}
 
     def _measurement(
         self,
@@ -243,18 +252,14 @@ class OnlineFilter:
         R: ArrayLike | None,
         D: ArrayLike | None,
         u: ArrayLike | None,
-    ) -> live.Measurement:
+    ) -> tuple[live.Measurement, Array]:
         """Check the arguments of an update, and prepare them."""
         if type(z) is not np.ndarray:
             _input.compare_labels(self._labels, z, H=H, R=R, D=D)
-        if self._measurer and H is None and R is None and D is None and u is None:
-            # Only z is new. Unless it has a gap or the wrong size, it needs no more than rounding.
-            vector = z if type(z) is np.ndarray and z.dtype == float else _as_vector(z)
-            if vector.shape == self._measurer.H.shape[:1]:
-                values = vector.tolist()
-                if math.isfinite(sum(values)):
-                    column = self._setup.arithmetic.round("z", vector[:, None])
-                    return live.Measurement(values, column, column, self._measurer)
+        if self._measurers and H is None and R is None and D is None and u is None:
+            vector = z if type(z) is np.ndarray and z.dtype == _FLOAT else _as_vector(z)
+            if ready := live.remeasured(self._setup, self._measurers, vector):
+                return ready
 
         given = _input.for_call(vars(self), self._live.row, H=H, R=R, D=D)
         values = _input.one_measurement(z, given)

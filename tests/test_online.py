@@ -1,5 +1,6 @@
 """The live filter."""
 
+import copy
 import pickle
 from dataclasses import replace
 
@@ -269,3 +270,71 @@ def test_a_row_whose_labels_disagree():
     live.update(row)
     with pytest.warns(kflib.DataWarning, match="R are labelled"):
         live.preview(row, R=R)
+
+
+def five_sensors():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(5, 5))
+    model = D(H=rng.normal(size=(5, 2)), R=A @ A.T + np.eye(5))
+    z = rng.normal(size=(120, 5))
+    z[rng.random(z.shape) < 0.4] = nan
+    return model, z
+
+
+@pytest.mark.parametrize("precision, tolerance", [("float64", 1e-9), ("float32", 2e-3)])
+def test_patterns_of_gaps_that_come_again(precision, tolerance, engine):
+    model, z = five_sensors()
+    assert len(np.unique(np.isnan(z), axis=0)) > 20  # more than the filter keeps
+    exact = oracle.run(model, z)
+    live = kflib.OnlineFilter(model, method="sr-kf", precision=precision, engine=engine)
+    for k, row in enumerate(z.copy()):
+        live.predict()
+        live.update(row)
+        row[:] = 99  # as a caller who reuses a buffer would
+        assert_allclose(live.x, exact.x[k], tolerance, tolerance)
+        assert_allclose(live.innovation, exact.innovations[k], tolerance, tolerance)
+    assert live.loglik == pytest.approx(exact.loglik, tolerance)
+
+
+def test_an_assignment_reaches_every_pattern_of_gaps(engine):
+    live = kflib.OnlineFilter(D(), method="sr-kf", engine=engine)
+    for row in [1, nan], [1, 2], [nan, 2]:
+        live.update(row)
+    live.R = 100 * np.eye(2)
+    z = [[1, nan], [1, 2], [nan, 2]]
+    still = D(F=np.eye(2), Q=np.zeros((2, 2)), R=live.R, x0=live.x, P0=live.P)
+    for row in z:
+        live.update(row)
+    assert_allclose(live.x, oracle.run(still, np.array(z)).x[-1])
+
+
+@pytest.mark.parametrize(
+    "z, message",
+    [
+        ([np.inf, nan], "infinity"),
+        ([np.inf, 1], "infinity"),
+        ([1, 2, 3], "must have shape"),
+        ([1], "must have shape"),
+        ([[1], [2]], "must have shape"),
+    ],
+)
+def test_sensors_that_are_prepared_still_refuse_a_bad_z(z, message):
+    live = kflib.OnlineFilter(D())
+    live.update([1, nan])
+    live.update([1, 2])
+    with pytest.raises(ValueError, match=message):
+        live.update(np.array(z, float))
+
+
+def test_a_shallow_copy_goes_its_own_way(engine):
+    model, z = five_sensors()
+    live = kflib.OnlineFilter(model, method="sr-kf", engine=engine)
+    for row in z[:40]:
+        live.predict()
+        live.update(row)
+        branch = copy.copy(live)
+        branch.predict()
+        branch.update(5 * row)
+    exact = oracle.run(model, z[:40])
+    assert_allclose(live.x, exact.x[-1])
+    assert_allclose(live.innovation, exact.innovations[-1])

@@ -1,7 +1,7 @@
 """The compiled engine, which runs the forms' own text as machine code.
 
 It offers `obstacle`, which says why it cannot run; `compiled_scan`, for a loop over time; and
-`prepare`, for single steps. Importing it does not import Numba.
+`Prepared`, for single steps. Importing it does not import Numba.
 
 Why it emits LLVM, and does not hand the forms to ``numba.njit``
     A form is written once, on arrays. Under ``njit`` each product, slice and block of a small step
@@ -33,8 +33,8 @@ The files, from the top down
     support     what all this assumes of Numba, NumPy and BLAS
 """
 
-from .prepared import Prepared, prepare
+from .prepared import Prepared
 from .scan import compiled_scan
 from .support import obstacle
 
-__all__ = ["Prepared", "compiled_scan", "obstacle", "prepare"]
+__all__ = ["Prepared", "compiled_scan", "obstacle"]

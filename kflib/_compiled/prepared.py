@@ -1,61 +1,59 @@
-"""Compiled functions that are called one step at a time, as a live filter's are."""
+"""A live filter's prediction or update in compiled code, called one step at a time."""
 
 from typing import Any
 
 import numpy as np
 
+from .._precision import Array
 from .._trees import Tree, tree_map
 from .building import Slot, Step, build, leaves, working_type
 from .program import Stretch
 
 
-def _one_step(function: Step, carry: Tree, arguments: Tree) -> tuple[Tree, Tree]:
-    return carry, function[0](*function[1:], *arguments)
+def _one_step(function: Step, carry: Tree, inputs: Tree) -> tuple[Tree, Tree]:
+    matrices, given = inputs
+    x, P, notes = function[0](*function[1:], *matrices, *carry, given)
+    return (x, P), tuple(notes) if isinstance(notes, tuple) else notes
 
 
 def _store(buffer: Tree, argument: Tree) -> None:
-    if type(buffer) is tuple:
-        for pair in zip(buffer, argument, strict=True):
-            _store(*pair)
-    elif buffer is not None:
-        if argument.shape != buffer.shape:
-            raise ValueError(f"prepared for shape {buffer.shape}, got {argument.shape}")
+    if type(buffer) is np.ndarray:
         buffer[...] = argument
+    elif buffer is not None:
+        for i, part in enumerate(buffer):
+            _store(part, argument[i])
 
 
 class Prepared:
-    """A compiled function of trees of arrays, shaped as in an example. It returns fresh arrays.
+    """``function(*matrices, x, P, given)``, compiled for arguments shaped as in ``example``.
 
-    It has buffers of its own, so two threads may not call one at the same time. An argument that
-    is the very object of the last call is taken to be unchanged.
+    The function returns x, P and its notes, which are one array or else a ``record`` of arrays.
+    A `Prepared` has buffers of its own, so two threads may not run one at the same time.
     """
 
-    def __init__(self, function: Step, example: tuple[Tree, ...]) -> None:
-        dtype = working_type(leaves(example)[0])
-        slots = tree_map(lambda array: Slot(array.shape), example)
-        routine = build((_one_step, function), (), slots, dtype, False, 1)
-        self._function = function
-        self._run = routine.run
-        self._arguments = tree_map(lambda slot: np.zeros(slot.shape, dtype), slots)
-        self._stored: list[Tree] = [None] * len(example)
-        self._results = tree_map(lambda slot: np.zeros(slot.shape, dtype), routine.outputs)
+    def __init__(self, function: Step, record: type | None, matrices: Tree, example: Tree) -> None:
+        x, P, given = example
+        dtype = working_type(x)
+        trees = (x, P), (matrices, given)
+        slots = tree_map(lambda array: Slot(array.shape), trees)
+        routine = build((_one_step, function), *slots, dtype, False, 1)
+        buffers = tree_map(lambda array: np.array(array, dtype, order="C"), trees)
+        (self._x, self._P), (self._matrices, self._given) = buffers
+        self._function, self._record, self._run = function, record, routine.run
+        notes = tree_map(lambda slot: np.empty(slot.shape, dtype), routine.outputs)
+        self._notes = record(*notes) if record else notes
         own = np.array(Stretch(), np.int64), routine.new_workspace(1), routine.constants
-        self._arrays = (*own, *leaves(self._arguments), *leaves(self._results))
+        self._arrays = (*own, *leaves((buffers, notes)))
 
-    def __call__(self, *arguments: Tree) -> Tree:
-        if len(arguments) != len(self._stored):
-            raise ValueError(f"prepared for {len(self._stored)} arguments, got {len(arguments)}")
-        for i, argument in enumerate(arguments):
-            if argument is not self._stored[i]:
-                _store(self._arguments[i], argument)
-                self._stored[i] = argument
+    def run(self, x: Array, P: Tree, given: Array | None) -> tuple[Array, Tree, Tree]:
+        """Return the next x and P as fresh arrays, and notes that the next run overwrites."""
+        self._x[...] = x
+        _store(self._P, P)
+        if given is not None:
+            self._given[...] = given
         self._run(self._arrays)
-        return tree_map(np.ndarray.copy, self._results)
+        return self._x.copy(), tree_map(np.ndarray.copy, self._P), self._notes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Prepared, (self._function, self._arguments)
-
-
-def prepare(function: Step, example: tuple[Tree, ...]) -> Prepared:
-    """Compile ``function``, with its settings, for arguments shaped as in ``example``."""
-    return Prepared(function, example)
+        example = tree_map(np.zeros_like, (self._x, self._P, self._given))
+        return Prepared, (self._function, self._record, self._matrices, example)

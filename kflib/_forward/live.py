@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,8 @@ from .setup import Setup
 from .step import Trace, covariance, kept, moved, trace, variances
 
 Matrices = dict[str, Array]  # by name, each of two dimensions
+Run = Callable[[Array, Tree, Tree], Tree]  # takes x, P and B u or z, and gives x, P and notes
+Gaps = tuple[bool, ...]  # flags the missing sensors, and is empty if none is
 _LOG_2PI = math.log(2 * math.pi)
 _quietly = np.errstate(all="ignore")
 
@@ -53,23 +55,19 @@ class Live(NamedTuple):
 class Mover(NamedTuple):
     """F, G and Q, ready for any number of predictions."""
 
-    run: Callable[..., Tree]
+    run: Run
     given: Matrices
-    F: Array
-    G: Array
-    Q: Tree
     B: Array | None
     norm: float  # of F
 
 
 class Measurer(NamedTuple):
-    """H and R, ready for an update, or for any number of them if `plain`."""
+    """H and R, ready for an update, or for any number with the same gaps if `plain`."""
 
-    run: Callable[..., Tree]
+    run: Run
     given: Matrices
     sensors: Sensors
-    H: Array
-    R: Tree
+    gaps: Gaps
     observed: int  # how many sensors reported
     perfect: bool  # whether one of them has no noise
     norm: float  # of H
@@ -77,91 +75,68 @@ class Measurer(NamedTuple):
 
     @property
     def plain(self) -> bool:
-        """Whether z goes to the form as it is."""
-        complete = bool(self.sensors.observed.all())
-        return complete and self.sensors.T is None and "D" not in self.given
+        """Whether z goes to the form as it is, but for zeros in its gaps."""
+        return self.sensors.T is None and "D" not in self.given
 
 
-class Measurement(NamedTuple):
-    """A measurement, and the sensors that took it."""
-
-    values: list[float]  # as given
-    readings: Array  # those as a column, in the working arithmetic
-    z: Array  # as the form takes it; see `Sensors`
-    measurer: Measurer
+#: The sensors that took a measurement, and its values as given.
+Measurement = tuple[Measurer, list[float]]
 
 
 class Found(NamedTuple):
-    """What an update found, with the plain numbers by which the watch screens it."""
+    """What an update found."""
 
-    trace: Trace
+    trace: Trace  # until the next update, which may overwrite it
     loglik: Number  # its term
     squares: Number  # e' Re⁻¹ e
     freedom: int  # of those squares
-    lowest: float  # the smallest standard deviation
-    size: float  # the norm of x, and those of the whitened innovation, whitener and gain
-    white: float
-    W: float
-    K: float
 
 
-def _predict(form: Form, x: Array, P: Tree, F: Array, G: Array, Q: Tree, Bu: Tree) -> Tree:
-    x_pred, P_pred = moved(x, F, Bu), form.predict(P, F, G, Q)
-    return x_pred, P_pred, np.concatenate([variances(form, kept(form, P_pred)), x_pred[:, -1]])
+def _predict(form: Form, F: Array, G: Array, Q: Tree, x: Array, P: Tree, Bu: Tree) -> Tree:
+    P_pred = form.predict(P, F, G, Q)
+    return moved(x, F, Bu), P_pred, variances(form, P_pred)
 
 
-def _update(form: Form, x: Array, P: Tree, z: Array, H: Array, R: Tree) -> Tree:
+def _update(form: Form, H: Array, R: Tree, x: Array, P: Tree, z: Array) -> Tree:
     e = z - H @ x
     new = form.update(P, e, H, R)
     found = trace(form, x, P, e, new)
-    W, K = found.whitener, found.gain.T
-    summary = found.var, found.x[:, -1], found.scales, found.white[:, -1]
-    return new.P, *found, np.concatenate([*summary, np.vecdot(W, W), np.vecdot(K, K)])
+    return found.x, new.P, found
 
 
-@_quietly
 def _term(numbers: Arithmetic, trace: Trace, observed: int) -> tuple[Number, Number]:
     """Return an update's term of the log-likelihood and e' Re⁻¹ e, in the working arithmetic."""
-    squares = (trace.white[:, -1] ** 2).sum()
-    logs = numbers.log(abs(trace.scales)).sum()
-    return -(squares + observed * numbers.log_2pi) / 2 - logs, squares
+    if numbers.precision == "float64" and all(scales := trace.scales.tolist()):
+        squares = logs = 0.0  # Python is quicker than NumPy on so few numbers
+        for row, scale in zip(trace.white.tolist(), scales):  # noqa: B905
+            squares += row[-1] * row[-1]
+            logs += math.log(abs(scale))
+        return -(squares + observed * _LOG_2PI) / 2 - logs, squares
+    with np.errstate(all="ignore"):
+        squares, logs = (trace.white[:, -1] ** 2).sum(), numbers.log(abs(trace.scales)).sum()
+        return -(squares + observed * numbers.log_2pi) / 2 - logs, squares
 
 
-def _found(setup: Setup, measurer: Measurer, trace: Trace, summary: Array) -> Found:
-    """Sum an update up. Python's own arithmetic is quicker than NumPy's on so few numbers."""
-    m, n = measurer.H.shape
-    values = summary.tolist()
-    white = math.hypot(*values[-3 * m : -2 * m])
-    scales = values[2 * n : -3 * m]
-    if setup.arithmetic.precision == "float64" and all(scales):
-        squares = white * white
-        loglik = -(squares + measurer.observed * _LOG_2PI) / 2 - sum(
-            map(math.log, map(abs, scales))
-        )
-    else:
-        loglik, squares = _term(setup.arithmetic, trace, measurer.observed)
-    lowest = math.sqrt(max(min(values[:n]), 0)) if math.isfinite(sum(values)) else math.nan
-    size = math.hypot(*values[n : 2 * n])
-    W = math.sqrt(sum(values[-2 * m : -m]))
-    K = math.sqrt(sum(values[-m:]))
-    return Found(trace, loglik, squares, measurer.observed, lowest, size, white, W, K)
+def _on_one_thread(setup: Setup, function: Callable[..., Tree], *arguments: Tree) -> Tree:
+    with setup.threads():
+        return function(*arguments)
 
 
 @_quietly
-def _on_numpy(setup: Setup, function: Callable[..., Tree], large: bool, *arguments: Tree) -> Tree:
-    if not large:
-        return function(setup.form, *arguments)
-    with setup.threads():
-        return function(setup.form, *arguments)
+def _silenced(function: Callable[..., Tree], *arguments: Any) -> Tree:
+    return function(*arguments)
 
 
 def _runner(
-    setup: Setup, live: Live, function: Callable[..., Tree], *rest: Tree
-) -> Callable[..., Tree]:
-    """Bind a function to the form, and compile it if asked to. A diffuse phase runs on NumPy."""
+    setup: Setup, live: Live, function: Callable[..., Tree], matrices: Tree, given: Tree
+) -> Run:
+    """Bind a function to the form and its matrices. A diffuse phase is never compiled."""
     if setup.engine == "numba" and not live.known:
-        return compiler().prepare((function, setup.form), (live.x, live.P, *rest))
-    return partial(_on_numpy, setup, function, not isinstance(setup.threads(), nullcontext))
+        record, example = Trace if function is _update else None, (live.x, live.P, given)
+        return compiler().Prepared((function, setup.form), record, matrices, example).run
+    if isinstance(setup.threads(), nullcontext):
+        return partial(_silenced, function, setup.form, *matrices)
+    return partial(_silenced, _on_one_thread, setup, function, setup.form, *matrices)
 
 
 def _stacked(given: Matrices) -> Matrices:
@@ -189,35 +164,60 @@ def mover(setup: Setup, live: Live, given: Matrices) -> Mover:
     dynamics = _stacked({name: given[name] for name in "FGQ"})
     F, G, Q = tree_map(itemgetter(0), prepare_motion(setup, dynamics)[:3])
     B = setup.arithmetic.round("B", given["B"]) if "B" in given else None
-    run = _runner(setup, live, _predict, F, G, Q, None if B is None else live.x)
-    return Mover(run, given, F, G, Q, B, norm(given["F"]))
+    if setup.magnified != 1:
+        Q, B = Q * setup.magnified, None if B is None else B * setup.magnified
+    run = _runner(setup, live, _predict, (F, G, Q), None if B is None else live.x)
+    return Mover(run, given, B, norm(given["F"]))
 
 
 @_quietly
-def measurement(setup: Setup, live: Live, given: Matrices, z: Array) -> Measurement:
-    """Prepare z, of shape (m,), with H, R and any D and u."""
+def measurement(setup: Setup, live: Live, given: Matrices, z: Array) -> tuple[Measurement, Array]:
+    """Prepare H, R and any D and u. Also return z, of shape (m,), as the form takes it."""
     sensors = prepare_sensors(setup, _stacked(given), z[None, :, None])
     H, R = tree_map(itemgetter(0), (sensors.H, sensors.R))
-    run = _runner(setup, live, _update, sensors.z[0], H, R)
-    observed, perfect = int(np.count_nonzero(sensors.observed)), bool(sensors.perfect.any())
-    norms = norm(sensors.H_size), norm(sensors.noise)
-    measurer = Measurer(run, given, sensors, H, R, observed, perfect, *norms)
-    return Measurement(z.tolist(), sensors.readings[0], sensors.z[0], measurer)
+    R = R if setup.magnified == 1 else R * setup.magnified
+    run = _runner(setup, live, _update, (H, R), sensors.z[0])
+    values = z.tolist()
+    missing = tuple(map(math.isnan, values))
+    gaps, observed = missing if any(missing) else (), missing.count(False)
+    perfect, norms = bool(sensors.perfect.any()), (norm(sensors.H_size), norm(sensors.noise))
+    measurer = Measurer(run, given, sensors, gaps, observed, perfect, *norms)
+    return (measurer, values), sensors.z[0]
+
+
+def remeasured(
+    setup: Setup, prepared: dict[Gaps, Measurer], z: Array
+) -> tuple[Measurement, Array] | None:
+    """Do the same with a `plain` measurer for these gaps, if there is one and z is sound."""
+    if z.ndim != 1:
+        return None
+    values = z.tolist()
+    gaps = () if math.isfinite(sum(values)) else tuple(map(math.isnan, values))
+    measurer = prepared.get(gaps)
+    if not measurer or len(values) != (len(gaps) or measurer.observed):
+        return None
+    if gaps and math.inf in map(abs, values):
+        return None
+    column = np.where(gaps, 0, z)[:, None] if gaps else z[:, None]
+    plain = setup.arithmetic.precision == "float64"
+    return (measurer, values), column if plain else setup.arithmetic.round("z", column)
 
 
 @_quietly
 def _pushed(setup: Setup, live: Live, B: Array, u: Array) -> Array:
     """Return B u, with a column for each of x."""
-    return diffuse.with_columns(B @ setup.arithmetic.round("u", u), live.x.shape[1] - 1)
+    Bu = B @ setup.arithmetic.round("u", u)
+    return diffuse.with_columns(Bu, live.x.shape[1] - 1) if live.known else Bu
 
 
 def predict(setup: Setup, live: Live, mover: Mover, u: Array | None) -> tuple[Live, Array]:
-    """Move one step on, with the input u of shape (d, 1). Also return the variances, then x."""
-    run, given, F, G, Q, B, _ = mover
+    """Move one step on, with the input u of shape (d, 1). Also return the variances."""
+    run, given, B, _ = mover
     Bu = None if B is None or u is None else _pushed(setup, live, B, u)
-    x, P, sizes = run(live.x, live.P, F, G, Q, Bu)
-    after = Live(x, P, live.known, live.predictions + 1, live.loglik, live.determined_by)
-    return _moved_start(setup, after, given["F"]) if live.known else after, sizes
+    x, P, known, predictions, loglik, determined_by = live
+    x, P, var = run(x, P, Bu)
+    after = Live(x, P, known, predictions + 1, loglik, determined_by)
+    return _moved_start(setup, after, given["F"]) if known else after, var
 
 
 @_quietly
@@ -229,17 +229,17 @@ def _moved_start(setup: Setup, live: Live, F: Array) -> Live:
     return live._replace(known=live.known._replace(unseen=live.known.unseen.moved(F)))
 
 
-def update(setup: Setup, live: Live, measurement: Measurement) -> tuple[Live, Found]:
-    """Take in a measurement."""
-    _, _, z, measurer = measurement
+def update(setup: Setup, live: Live, measurer: Measurer, z: Array) -> tuple[Live, Found]:
+    """Take in a measurement, as the form takes it."""
     if live.known:
         live = _with_start(setup, live)
         z = diffuse.with_columns(z, live.x.shape[1] - 1)
-    P, *parts, summary = measurer.run(live.x, live.P, z, measurer.H, measurer.R)
-    found = _found(setup, measurer, Trace(*parts), summary)
+    x, P, trace = measurer.run(live.x, live.P, z)
+    term, squares = _term(setup.arithmetic, trace, measurer.observed)
+    found = Found(trace, term, squares, measurer.observed)
     if live.known:
-        return _learn(setup, live._replace(x=found.trace.x, P=P), measurer, found)
-    return Live(found.trace.x, P, None, live.predictions, live.loglik + found.loglik), found
+        return _learn(setup, live._replace(x=x, P=P), measurer, found)
+    return Live(x, P, None, live.predictions, live.loglik + term), found
 
 
 @_quietly
@@ -308,8 +308,9 @@ def moments(setup: Setup, live: Live, H: Array | None = None) -> tuple[Array, Ar
 @_quietly
 def innovation(setup: Setup, live: Live, measurement: Measurement) -> tuple[Array, Array]:
     """Return a measurement's innovation and its covariance, for the user's own sensors."""
-    matrices = measurement.measurer.given.items()
-    given = {name: setup.arithmetic.round(name, each) for name, each in matrices}
-    x, C = moments(setup, live, measurement.measurer.given["H"])
+    measurer, values = measurement
+    matrices = measurer.given | {"z": np.array(values)[:, None]}
+    given = {name: setup.arithmetic.round(name, each) for name, each in matrices.items()}
+    x, C = moments(setup, live, measurer.given["H"])
     expected = x + given["D"] @ given["u"] if "D" in given else x
-    return frozen((measurement.readings - expected)[:, 0]), frozen(C + given["R"])
+    return frozen((given["z"] - expected)[:, 0]), frozen(C + given["R"])

@@ -9,7 +9,7 @@ from .._precision import Array
 from .._roundoff import TWIN_SCALE, Reading
 from ..linalg import psd_factor
 from . import live
-from .live import Live, Measurement, Measurer, Mover
+from .live import Live, Measurer, Mover
 from .setup import Setup
 from .step import kept
 from .twin import twin_setup
@@ -31,23 +31,18 @@ class LiveTwin(NamedTuple):
             own = self.movers[1]
         else:
             own = live.mover(self.setup, self.now, theirs.given)
-            own = own._replace(
-                Q=own.Q * TWIN_SCALE, B=None if own.B is None else own.B * TWIN_SCALE
-            )
         after, _ = live.predict(self.setup, self.now, own, u)
         return self._replace(now=after, movers=(theirs, own))
 
-    def update(self, theirs: Measurement) -> "LiveTwin":
+    def update(self, theirs: Measurer, values: list[float]) -> "LiveTwin":
         """Repeat an update, with z as the user gave it."""
-        setup = self.setup._replace(scale=None) if theirs.measurer.perfect else self.setup
-        values = np.array(theirs.values)
-        if self.measurers and self.measurers[0] is theirs.measurer and self.measurers[1].plain:
-            own, z = self.measurers[1], setup.arithmetic.round("z", values[:, None])
-        else:
-            _, _, z, own = live.measurement(setup, self.now, theirs.measurer.given, values)
-            own = own._replace(R=own.R * TWIN_SCALE)
-        after, found = live.update(setup, self.now, theirs._replace(z=z * TWIN_SCALE, measurer=own))
-        return LiveTwin(setup, after, found.trace.scales, self.movers, (theirs.measurer, own))
+        setup = self.setup._replace(scale=None) if theirs.perfect else self.setup
+        z, ready = np.array(values, float), None
+        if self.measurers and self.measurers[0] is theirs and self.measurers[1].plain:
+            ready = live.remeasured(setup, {theirs.gaps: self.measurers[1]}, z)
+        (own, _), column = ready or live.measurement(setup, self.now, theirs.given, z)
+        after, found = live.update(setup, self.now, own, column * TWIN_SCALE)
+        return LiveTwin(setup, after, found.trace.scales, self.movers, (theirs, own))
 
     def assign_mean(self, x: Array) -> "LiveTwin":
         """Repeat an assignment to x."""

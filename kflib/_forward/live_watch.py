@@ -7,6 +7,7 @@ Each function returns a new `Vigil`, so a call that raises changes nothing.
 
 import math
 from collections.abc import Callable
+from operator import gt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +15,12 @@ import numpy as np
 from .. import _roundoff
 from .._input import as_stack
 from .._precision import Array
-from .._roundoff import WARN_FROM, Circumstances, Norms, Verdict, Yardstick
+from .._roundoff import WARN_FROM, Circumstances, Norms, Verdict, Yardstick, norm
 from . import live_twin
 from .live import Found, Live, Measurement, Measurer, Mover
 from .live_twin import LiveTwin
 from .setup import Setup
-from .step import Trace, check_trace, kept, variances
+from .step import Trace, check_trace, variances
 from .twin import circumstances, seen_of
 
 _RECALLED = 32  # calls that a new twin replays, and calm updates after which it is dropped
@@ -47,11 +48,12 @@ class Vigil(NamedTuple):
     inquiry: Inquiry | None = None
     perfect: bool = False  # whether a sensor without noise has reported
     floors: Yardstick | None = None  # for that mover, once they have been needed
+    floor: float = 0  # the lowest of them
 
 
 def begin(setup: Setup, start: Live) -> Vigil:
     """Start the watch. A diffuse phase is always followed by a twin."""
-    prior = variances(setup.form, kept(setup.form, start.P)).astype(float).tolist()
+    prior = variances(setup.form, start.P).astype(float).tolist()
     inquiry = _open_inquiry(setup, start, ()) if start.known else None
     return Vigil((), prior, max(prior), inquiry=inquiry)
 
@@ -67,11 +69,10 @@ def _noted(vigil: Vigil, call: Call) -> tuple[tuple[Call, ...], Inquiry | None]:
     """Add a call to the recent ones, and have any twin repeat it."""
     inquiry = vigil.inquiry
     if inquiry:
-        with np.errstate(all="ignore"):
-            _, repeat, arguments = call
+        _, repeat, arguments = call
         with np.errstate(all="ignore"):
             inquiry = inquiry._replace(twin=repeat(inquiry.twin, *arguments))
-    return (*vigil.recent[1 - _RECALLED :], call), inquiry
+    return vigil.recent[1 - _RECALLED :] + (call,), inquiry
 
 
 def assigned_mean(vigil: Vigil, met: Live, x: Array) -> Vigil:
@@ -88,44 +89,50 @@ def assigned_covariance(vigil: Vigil, met: Live, P: Array) -> Vigil:
 
 
 def predicted(
-    setup: Setup, vigil: Vigil, met: Live, mover: Mover, u: Array | None, sizes: Array
+    setup: Setup, vigil: Vigil, met: Live, mover: Mover, u: Array | None, now: Live, var: Array
 ) -> Vigil:
-    """Raise if a prediction overflowed. ``sizes`` holds the variances, then the estimate."""
-    values = sizes.tolist()
-    spreads = values[: len(values) // 2]
-    if not math.isfinite(sum(values)):
+    """Raise if the prediction from ``met`` to ``now``, whose variances are ``var``, overflowed."""
+    spreads = var.tolist()
+    if not math.isfinite(sum(spreads) + sum(now.x.T.tolist()[-1])):
         cause = _roundoff.OVERFLOW if math.isfinite(sum(spreads)) else _roundoff.COVARIANCE
         case = Circumstances(setup.form, setup.arithmetic, setup.scale is not None)
         breakdown = _roundoff.trouble(met.predictions, case, cause)
         _roundoff.report(setup.form.name, [Verdict(breakdown)])
+    _, peaks, peak, latest, _, perfect, floors, floor = vigil
     recent, inquiry = _noted(vigil, (met, LiveTwin.predict, (mover, u)))
-    peaks = list(map(max, vigil.peaks, spreads))
-    floors = vigil.floors if mover is vigil.mover else None
-    return Vigil(recent, peaks, max(vigil.peak, *spreads), mover, inquiry, vigil.perfect, floors)
+    if any(map(gt, spreads, peaks)):
+        peaks = [new if new > old else old for old, new in zip(peaks, spreads)]  # noqa: B905
+    if mover is not latest:
+        floors, floor = None, 0
+    return Vigil(recent, peaks, max(peak, *spreads), mover, inquiry, perfect, floors, floor)
+
+
+def _lowest(trace: Trace) -> float:
+    """Return the smallest standard deviation after an update, or NaN if any is not finite."""
+    var = trace.var.tolist()
+    if not math.isfinite(sum(var)):
+        return math.nan
+    least = min(var)
+    return math.sqrt(least) if least > 0 else 0
 
 
 def updated(
     setup: Setup, vigil: Vigil, met: Live, measurement: Measurement, now: Live, found: Found
 ) -> Vigil:
     """Raise or warn of trouble in the update that led from ``met`` to ``now``."""
-    recent, inquiry = _noted(vigil, (met, LiveTwin.update, (measurement,)))
-    _, peaks, peak, mover, _, perfect, floors = vigil
-    measurer = measurement.measurer
+    recent, inquiry = _noted(vigil, (met, LiveTwin.update, measurement))
+    _, peaks, peak, mover, _, perfect, floors, floor = vigil
+    measurer, trace, steps = measurement[0], found.trace, now.predictions or 1
     perfect = perfect or measurer.perfect
-    steps = now.row + 1
-    norms = Norms(
-        F=mover.norm if mover else 0,
-        H=measurer.norm,
-        W=found.W,
-        K=found.K,
-        noise=measurer.noise,
-        white=found.white,
-        lowest=found.lowest,
-        peak=math.sqrt(len(peaks) * (max(peaks) if perfect else peak)),
-        size=found.size * (1 + steps / 16),
-    )
-    vigil = Vigil(recent, peaks, peak, mover, inquiry, perfect, floors)
-    if not inquiry and _cleared(setup, norms, steps):
+    vigil = Vigil(recent, peaks, peak, mover, inquiry, perfect, floors, floor)
+
+    F, H, W, K = mover.norm if mover else 0, measurer.norm, norm(trace.whitener), norm(trace.gain)
+    white = math.sqrt(abs(found.squares))
+    lowest = max(_lowest(trace), floor)  # a NaN stays, as it comes first
+    spread = math.sqrt(len(peaks) * (max(peaks) if perfect else peak))
+    size = math.hypot(*trace.x.T.tolist()[-1]) * (1 + steps / 16)
+    norms = Norms(F, H, W, K, measurer.noise, white, lowest, spread, size)
+    if not inquiry and math.isfinite(found.loglik) and _cleared(setup, norms, steps):
         return vigil
     return _looked_into(setup, vigil, norms, met, measurer, now, found)
 
@@ -135,12 +142,14 @@ def _looked_into(
     setup: Setup, vigil: Vigil, norms: Norms, met: Live, measurer: Measurer, now: Live, found: Found
 ) -> Vigil:
     """Judge an update that the crude bound did not clear."""
-    recent, peaks, _, mover, inquiry, perfect, floors = vigil
+    recent, peaks, _, mover, inquiry, perfect, floors, _ = vigil
     steps = now.row + 1
-    check_trace(setup.form, found.trace, found.trace.x if met.known else met.x, len(measurer.H))
+    check_trace(
+        setup.form, found.trace, found.trace.x if met.known else met.x, len(measurer.given["H"])
+    )
     if floors is None or floors.perfect != perfect:
         floors = _yardstick(setup, mover, perfect)
-    vigil = vigil._replace(floors=floors)
+    vigil = vigil._replace(floors=floors, floor=float(floors.floor().min()))
     cleared = not met.known and _cleared(setup, _sharper(norms, found.trace, floors, steps), steps)
     if cleared and not inquiry:
         return vigil
@@ -164,8 +173,14 @@ def _sharper(norms: Norms, trace: Trace, floors: Yardstick, steps: int) -> Norms
     """Allow for variances that are rightly zero, and for states that soon forget."""
     unit = np.maximum(_roundoff.lowest_std(trace.var_pred[None], trace.var[None]), floors.floor())
     memory = _roundoff.memory(unit, floors.drive, steps)
-    size = _roundoff.norm(trace.x[:, -1].astype(float) * (1 + memory / 16))
+    size = norm(trace.x[:, -1].astype(float) * (1 + memory / 16))
     return norms._replace(lowest=float(unit.min()), size=size)
+
+
+def _finite(found: Found) -> bool:
+    trace = found.trace
+    sums = trace.x[:, -1].sum(), trace.var.sum(), trace.whitener.sum(), found.loglik
+    return math.isfinite(sum(sums))
 
 
 def _ask_twin(
@@ -184,7 +199,7 @@ def _ask_twin(
     gap = _roundoff.distances(own, twin, unit, inquiry.twin.setup.arithmetic.eps).max()
 
     cause, peak = "", np.sqrt(np.array(vigil.peaks, float))
-    if measurer.perfect or not math.isfinite(found.loglik + found.lowest):
+    if measurer.perfect or not _finite(found):
         seen = seen_of(floors.F, measurer.sensors, Trace(*(part[None] for part in found.trace)), 1)
         singular = _roundoff.singular(seen, peak, own, twin, setup.form, setup.arithmetic.eps)
         cause = str(_roundoff.causes(seen, np.array([[found.loglik]]), singular)[0, 0])

@@ -26,9 +26,12 @@ def kept(form: Form, P: Tree) -> Array:
     return form.root(P) if form.root else P
 
 
-def variances(form: Form, S: Array) -> Array:
-    """Return the diagonal of a covariance from what is `kept` of it."""
-    return np.vecdot(S.T, S.T) if form.root else S.diagonal()
+def variances(form: Form, P: Tree) -> Array:
+    """Return the diagonal of a covariance that a form carries."""
+    if not form.root:
+        return P.diagonal()
+    columns = form.root(P).T
+    return np.vecdot(columns, columns)
 
 
 def covariance(form: Form, S: Array) -> Array:
@@ -50,15 +53,9 @@ def trace(form: Form, x_pred: Array, P_pred: Tree, e: Array, new: Update) -> Tra
             f"method: the Update of {form.name} has a dx of the wrong shape; it needs a row for "
             "each state and a column for each column of e"
         )
-    return Trace(
-        x=x_pred + new.dx,
-        white=new.whitener @ e,
-        scales=new.scales,
-        whitener=new.whitener,
-        gain=new.gain,
-        var_pred=variances(form, kept(form, P_pred)),
-        var=variances(form, kept(form, new.P)),
-    )
+    x, white = x_pred + new.dx, new.whitener @ e
+    var_pred, var = variances(form, P_pred), variances(form, new.P)
+    return Trace(x, white, new.scales, new.whitener, new.gain, var_pred, var)
 
 
 def step(form: Form, keep_P: bool, carry: Tree, inputs: Tree) -> tuple[Tree, tuple[Array, ...]]:

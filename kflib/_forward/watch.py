@@ -13,7 +13,7 @@ from .filtered import filter_pass
 from .groups import Group, by_run
 from .loop import Keep, Record
 from .setup import Setup
-from .step import kept, variances
+from .step import variances
 from .twin import Account, Twin, circumstances, seen_of, twin_setup
 
 
@@ -32,7 +32,7 @@ def _output(account: Account) -> Seen:
 
 def _prior(setup: Setup, record: Record) -> tuple[Array, Array]:
     """Return the mean and the variances with which a first block began."""
-    return record.start.x[:, -1], variances(setup.form, kept(setup.form, record.start.P))
+    return record.start.x[:, -1], variances(setup.form, record.start.P)
 
 
 def _extremes(setup: Setup, account: Account, earlier: Extremes | None) -> Extremes:

@@ -56,6 +56,9 @@ def for_call(own: Mapping[str, Any], row: int, **passed: ArrayLike | None) -> di
 def one_input(u: ArrayLike | None, B: Array | None, D: Array | None) -> Array:
     """Check one step's u against B, or else against D, and return it as a column."""
     row = None if u is None else np.array(numbers("u", u), float, ndmin=1)[None]
+    taker = D if B is None else B
+    if row is not None and taker is not None and row.shape == (1, taker.shape[-1]):
+        return row.T
     return np.reshape(np.asarray(read_inputs(B, D, row, 1, 1)), (-1, 1))
 
 

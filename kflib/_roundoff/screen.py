@@ -14,6 +14,7 @@ from .estimates import order, random_walk
 from .extremes import Seen
 from .opinion import WARN_FROM
 
+_FEW = 16  # numbers, which Python adds up faster than NumPy
 _LONGEST = 4096  # steps. Beyond it the norms are too loose, and the estimates cost little
 
 
@@ -33,6 +34,8 @@ class Norms(NamedTuple):
 
 def norm(array: Array) -> float:
     """Return the root of the sum of all the squares."""
+    if array.size <= _FEW:
+        return math.hypot(*array.ravel().tolist())
     return math.sqrt(np.vdot(array, array))
 
 

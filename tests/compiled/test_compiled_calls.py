@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from kflib import linalg
-from kflib._compiled import compiled_scan, obstacle, prepare, scan
+from kflib._compiled import Prepared, compiled_scan, obstacle, scan
 
 pytestmark = pytest.mark.skipif(bool(obstacle()), reason="needs the compiled engine")
 
@@ -108,18 +108,18 @@ def test_too_short_an_input_is_refused():
         compiled_scan((step,), *problem(5), 6, False)
 
 
-def scaled(factor, pair, nothing):
-    a, b = pair
-    return (factor * a @ b, None), b
+def scaled(factor, A, x, P, nothing):
+    first, second = P
+    return factor * A @ x, (second, first), -x
 
 
-def test_a_prepared_call_returns_fresh_arrays_and_can_be_copied():
-    a, b = np.arange(6.0).reshape(3, 2).T, np.arange(6.0)[::-2]
-    prepared = prepare((scaled, 2), ((a, b), None))
+def test_a_prepared_step_returns_a_fresh_state_and_can_be_copied():
+    A, x = np.arange(9.0).reshape(3, 3).T, np.arange(6.0)[::-2]
+    prepared = Prepared((scaled, 2), None, (A,), (x, (x, x), None))
     for each in prepared, copy.deepcopy(prepared), pickle.loads(pickle.dumps(prepared)):
-        (first, nothing), same = each((a, b), None)
-        (second, _), _ = each((a, -b), None)
-        assert_array_equal([first, second], [2 * a @ b, -2 * a @ b])
-        assert nothing is None and same.tolist() == b.tolist()
-    with pytest.raises(ValueError, match=r"prepared for shape \(3,\)"):
-        prepared((a, b[:1]), None)
+        first, swapped, _ = each.run(x, (x, 3 * x), None)
+        second, _, notes = each.run(-x, (x, x), None)
+        assert_array_equal([first, second], [2 * A @ x, -2 * A @ x])
+        assert_array_equal([*swapped, notes], [3 * x, x, x])
+    with pytest.raises(ValueError, match="shape"):  # and never writes beyond its buffers
+        prepared.run(x, (x, np.zeros(4)), None)

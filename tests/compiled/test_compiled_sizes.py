@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import calling
 import numpy as np
 import pytest
 from models import METHODS, covariance, dense
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import kflib
 from kflib import linalg
-from kflib._compiled import building, obstacle, prepare
+from kflib._compiled import building, obstacle
 
 pytestmark = pytest.mark.skipif(bool(obstacle()), reason="needs the compiled engine")
 
@@ -49,7 +50,7 @@ def test_long_stacks_are_factored_in_compiled_code(method):
 def test_triangularize_on_awkward_matrices(shape, compiled):
     triangularize = linalg.triangularize
     if compiled:
-        triangularize = prepare((triangularize,), (np.zeros(shape),))
+        triangularize = calling.compiled(triangularize, np.zeros(shape))
     rng = np.random.default_rng(0)
     full = rng.normal(size=shape)
     assert np.isnan(triangularize(full * np.nan)).any()  # and it must leave nothing behind
@@ -74,5 +75,5 @@ def test_small_rows_keep_their_digits_in_a_large_array(shape):
     A[-10:] *= 1e20
     A *= 10.0 ** rng.integers(-9, 9, shape[1])
     expected = linalg.triangularize(A[::-1])  # with the large rows first, no pivoting is needed
-    for triangularize in linalg.triangularize, prepare((linalg.triangularize,), (A,)):
+    for triangularize in linalg.triangularize, calling.compiled(linalg.triangularize, A):
         assert_allclose(abs(triangularize(A)), abs(expected), rtol=1e-8)

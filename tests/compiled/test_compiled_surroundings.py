@@ -6,13 +6,14 @@ import re
 import subprocess
 import sys
 
+import calling
 import numpy as np
 import pytest
 from models import METHODS
 from numpy.testing import assert_allclose
 
 import kflib
-from kflib._compiled import building, obstacle, prepare, support
+from kflib._compiled import building, obstacle, support
 
 needs_engine = pytest.mark.skipif(bool(obstacle()), reason="needs the compiled engine")
 ASK = "import kflib._compiled as c; print(c.obstacle())"
@@ -41,7 +42,7 @@ def test_with_numba_disabled():
 def squared(n):
     """Square a matrix by a new function, which only the cache on the disk can know."""
     A = np.random.default_rng(0).normal(size=(n, n))
-    assert_allclose(prepare((lambda A: A @ A,), (A,))(A), A @ A, atol=1e-12)
+    assert_allclose(calling.compiled(lambda A: A @ A, A)(A), A @ A, atol=1e-12)
 
 
 @pytest.fixture
@@ -93,7 +94,7 @@ def test_a_blas_with_long_integers_is_not_called(compilations, monkeypatch):
     def kernels():
         support.blas_is_usable.cache_clear()
         squared(20)
-        return {operation.kernel for operation in compilations[-1].setup}
+        return {operation.kernel for operation in compilations[-1].body}
 
     name = b"void (char *, char *, int64_t *, int64_t *, int64_t *, double *)"
     new_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, *[ctypes.c_char_p] * 2)
