@@ -17,6 +17,8 @@ from .tracing import Shape, Traced, Tracer
 #: A function, and the settings to put before its arguments.
 Step = tuple[Callable[..., Any], *tuple[Hashable, ...]]
 
+_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+
 
 class Slot(NamedTuple):
     """All that compiled code depends on in an argument: one step's shape, and if it has more."""
@@ -41,7 +43,7 @@ class Routine(NamedTuple):
 
 
 def working_type(array: Array) -> np.dtype[Any]:
-    return np.dtype(np.float32 if array.dtype == np.float32 else np.float64)
+    return _SINGLE if array.dtype == _SINGLE else _DOUBLE
 
 
 def with_runs(size: int, runs: int) -> int:

@@ -1,15 +1,16 @@
 """A whole loop over time in compiled code."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from .._precision import Array
 from .._trees import Tree, tree_map
-from .building import Routine, Slot, Step, build, leaves, with_runs, working_type
+from .building import Routine, Slot, Step, build, with_runs, working_type
 from .program import RUNS, Stretch
+from .tracing import Shape
 
 _FEW_RUNS = 4  # up to here each number of runs has code of its own
 _LANES = 8
@@ -19,16 +20,30 @@ _WORK_AT_ONCE = 10**8  # multiplications between returns to Python, which then c
 _slot = lru_cache(1024)(Slot)  # a fit describes the same arrays many times over
 
 
-def _describe(inputs: Tree, steps: int, dtype: np.dtype[Any], arrays: list[Array]) -> Tree:
-    """Return the slots of the inputs, and collect their arrays as compiled code needs them."""
+@lru_cache(1024)
+def _slot_of_stack(steps: int, shape: Shape) -> Slot:
+    if shape[0] != 1 and shape[0] < steps:
+        raise ValueError(f"an input has {shape[0]} rows for {steps} steps")
+    return Slot(shape[1:], shape[0] > 1)
 
-    def describe(stack: Array) -> Slot:
-        if len(stack) != 1 and len(stack) < steps:
-            raise ValueError(f"an input has {len(stack)} rows for {steps} steps")
-        arrays.append(np.ascontiguousarray(stack, dtype))
-        return _slot(stack.shape[1:], len(stack) > 1)
 
-    return tree_map(describe, inputs)
+def _describe(parts: Tree, slot_for: Callable[[Shape], Slot], arrays: list[Array]) -> Tree:
+    """Return the slots for a tuple of trees, and collect its arrays."""
+    slots = []
+    for part in parts:
+        if type(part) is tuple:
+            slots.append(_describe(part, slot_for, arrays))
+        elif part is None:
+            slots.append(None)
+        else:
+            slots.append(slot_for(part.shape))
+            arrays.append(part)
+    return tuple(slots)
+
+
+@lru_cache(256)
+def _output_shapes(slots: tuple[Slot, ...], steps: int, runs: int) -> list[Shape]:
+    return [(steps, *(runs if n == RUNS else n for n in slot.shape)) for slot in slots]
 
 
 def _for_any_runs(slots: Tree, runs: int) -> Tree:
@@ -69,16 +84,16 @@ def compiled_scan(
     """
     if steps < 1 or steps % segments:
         raise ValueError(f"cannot divide {steps} steps into {segments} series")
-    start = leaves(carry)
-    first = (start or leaves(inputs))[0]
+    start: list[Array] = []
+    stacks: list[Array] = []
+    slots = (
+        _describe(carry, _slot, start),
+        _describe(inputs, partial(_slot_of_stack, steps), stacks),
+    )
+    first = (start or stacks)[0]
     runs = first.shape[-1] if carry[0] else 1
     dtype = working_type(first)
     lanes = _LANES if segments >= _LANES // 2 and len(first) <= _LANES_UP_TO else 1
-    given: list[Array] = []
-    slots = (
-        tree_map(lambda array: _slot(array.shape), carry),
-        _describe(inputs, steps, dtype, given),
-    )
 
     routine = None
     if runs > _FEW_RUNS:
@@ -86,10 +101,8 @@ def compiled_scan(
         routine = _build_for_any_runs(step, *general, dtype, backward, lanes)
     routine = routine or build(step, *slots, dtype, backward, lanes)
 
-    outputs = [
-        np.empty([steps] + [runs if n == RUNS else n for n in slot.shape], dtype)
-        for slot in routine.outputs
-    ]
+    given = [np.ascontiguousarray(stack, dtype) for stack in stacks]
+    outputs = [np.empty(shape, dtype) for shape in _output_shapes(routine.outputs, steps, runs)]
     workspace = routine.new_workspace(runs)
     for stretch in _stretches(routine, runs, steps // segments, segments):
         carried = [np.array(array, dtype, order="C") for array in start]  # which the last replaces

@@ -1,5 +1,6 @@
 """Which engine runs. This is the only module that imports the compiled one."""
 
+from functools import cache
 from types import ModuleType
 
 from .._precision import Arithmetic
@@ -15,6 +16,7 @@ _DOUBLE_COST_AT = 35  # states and sensors. What compiling saves in a step grows
 _MOST_STATES = 150  # beyond which a step is all BLAS and LAPACK, and compiling saves nothing
 
 
+@cache
 def compiler() -> ModuleType:
     """Load the compiled engine."""
     from .. import _compiled
