@@ -3,103 +3,136 @@
 For an estimate (x, P), let r = ∂ℓ/∂x; then ∂ℓ/∂P = (r r' - N)/2, where N is the covariance of r.
 Both obey the adjoint recursions of Durbin and Koopman, *Time Series Analysis by State Space
 Methods* (2012), sections 4.4 and 7.3.3, which invert neither Q nor P. Under a wide prior N is
-tiny and N P cancels, so the pass carries a factor Y of N, and M = N S' by the smoother's links.
+tiny and N P cancels, so the pass carries a factor Y of N. The derivatives in F and H also need
+the smoothed states and M = N S', which come by the smoother's links. The others do not, and take
+under half the work.
 
 Under a diffuse start β, the gradient is the posterior mean of the gradient given β. That one is
 quadratic in β. So the runs are taken at the mean of β, and the columns of its covariance's root
 enter as further runs, which count in the products r r' but not in N.
 """
 
+from collections.abc import Set
 from typing import NamedTuple
 
 import numpy as np
 
 from . import _forward
-from ._forward import Linked, Outcome, Setup, at_mean, first_steps, spread
-from ._input import Data, finite_prior, solve_lyapunov, start_of
+from ._forward import Keep, Linked, Outcome, Setup, first_steps
+from ._input import Data, finite_prior, has_word, solve_lyapunov, start_of
 from ._precision import Array, Number
 from ._trees import Tree, tree_map
 from .linalg import stack, triangularize, zeros
 
 Gradient = dict[str, Array]
 
+MATRICES = ("F", "G", "B", "Q", "H", "D", "R", "x0", "P0")
+_NEED_LINKS = {"F", "H"}
+
 
 class _Slopes(NamedTuple):
     """The derivatives of ℓ at each step. Those in a covariance are doubled."""
 
-    F: Array
     P_pred: Array
-    H: Array
     R: Array
     x_pred: Array  # r, with a column for each run
     z_pred: Array  # v, likewise
+    F: Array | None = None  # these two only if there are links
+    H: Array | None = None
 
 
 def _step_back(carry: Tree, inputs: Tree) -> tuple[Tree, tuple[Array, ...]]:
-    (r, mean), (Y, M) = carry
-    (x, x_before, white), (runs, F, H, W, K, S, S_before, A, C, L) = inputs
+    (r,), (Y,) = carry
+    (white,), (runs, F, H, W, K) = inputs
 
     # The update. v is to the measurement noise what r is to the state.
     v = W.T @ white - K.T @ r
-    YK, KM, WH = Y @ K, K.T @ M, W @ H
-    x_smooth = x + S.T @ mean
-    dH = v @ x_smooth.T - runs * (K.T - KM @ S)
+    YK = Y @ K
     dR = v @ v.T - runs * (W.T @ W + YK.T @ YK)
 
-    # Back through the update, and through the links to the step before.
+    # Back through the update, to the prediction.
     r_pred = r + H.T @ v
-    Y_pred = triangularize(stack(WH, Y - YK @ H))
-    M_pred = (WH.T @ C + (M - H.T @ KM) @ L) @ A
+    Y_pred = triangularize(stack(W @ H, Y - YK @ H))
+    dP = r_pred @ r_pred.T - runs * (Y_pred.T @ Y_pred)
+    return ((F.T @ r_pred,), (Y_pred @ F,)), (dP, dR, r_pred, v)
+
+
+def _linked_step_back(carry: Tree, inputs: Tree) -> tuple[Tree, tuple[Array, ...]]:
+    (r, mean), (Y, M) = carry
+    (white, x, x_before), (runs, F, H, W, K, S, S_before, A, C, L) = inputs
+    ((r,), (Y,)), (dP, dR, r_pred, v) = _step_back(((r,), (Y,)), ((white,), (runs, F, H, W, K)))
+
+    # The update.
+    KM = K.T @ M
+    x_smooth = x + S.T @ mean
+    dH = v @ x_smooth.T - runs * (K.T - KM @ S)
+
+    # Back through the links to the step before.
+    M_pred = ((W @ H).T @ C + (M - H.T @ KM) @ L) @ A
     mean_before = A.T @ (C.T @ white + L.T @ mean)
 
     # The prediction.
     x_smooth_before = x_before + S_before.T @ mean_before
     dF = r_pred @ x_smooth_before.T - runs * (M_pred @ S_before)
-    dP = r_pred @ r_pred.T - runs * (Y_pred.T @ Y_pred)
-    return ((F.T @ r_pred, mean_before), (Y_pred @ F, F.T @ M_pred)), (dF, dP, dH, dR, r_pred, v)
+    return ((r, mean_before), (Y, F.T @ M_pred)), (dP, dR, r_pred, v, dF, dH)
+
+
+def _evaluated(stack: Array, values: Array) -> Array:
+    """Put in a value of β for each run, and then further ones for runs without data."""
+    d, rows = len(values), stack.reshape(-1, stack.shape[2])
+    columns = rows[:, :d] @ values
+    columns[:, :-d] += rows[:, d:]
+    return columns.reshape(stack.shape)
 
 
 def _backward(setup: Setup, linked: Linked, outcome: Outcome) -> _Slopes:
     """Differentiate the log-likelihood of a group's first steps."""
-    record, (A, _, C, L), _ = linked
-    trace, block = record.trace, record.block
+    record, trace, block = linked.record, linked.record.trace, linked.record.block
     _, runs, segments = block.group
-    x_before, S_before = record.before(setup)
-    per_run = trace.x, x_before, trace.white
+    count = np.array(setup.arithmetic.cast(runs), ndmin=3)
+    per_run = [trace.white]
+    shared = [count, block.motion.F, block.sensors.H, trace.whitener, trace.gain]
+    if record.links:
+        (x_before, S_before), (A, _, C, L) = record.before(setup), record.links
+        per_run += trace.x, x_before
+        shared += record.S, S_before, A, C, L
     if known := outcome.known:
         belief = _forward.shortest(known.posterior, known.units)
         root = belief.root * setup.arithmetic.cast(runs) ** 0.5  # every run has its own β
-        per_run = tree_map(
-            lambda a: np.concatenate([at_mean(a, belief.mean), spread(a, root)], axis=2), per_run
-        )
-    count = np.full((1, 1, 1), setup.arithmetic.cast(runs))
-    shared = count, block.motion.F, block.sensors.H, trace.whitener, trace.gain
-    inputs = per_run, (*shared, record.S, S_before, A, C, L)
-    _, n, columns = per_run[0].shape
-    _, outputs = _forward.scan(
-        (_step_back,),
-        carry=((zeros(n, columns, count),) * 2, (zeros(n, n, count),) * 2),
-        inputs=tree_map(lambda stack: first_steps(stack, outcome.steps, segments), inputs),
+        values = np.concatenate([belief.mean, root], axis=1)
+        per_run = [_evaluated(each, values) for each in per_run]
+    inputs = tuple(per_run), tuple(shared)
+    if outcome.steps * segments < len(trace.x):
+        inputs = tree_map(lambda stack: first_steps(stack, outcome.steps, segments), inputs)
+
+    n, columns, carried = trace.x.shape[1], per_run[0].shape[2], 2 if record.links else 1
+    _, (dP, dR, r, v, *in_F_and_H) = _forward.scan(
+        (_linked_step_back if record.links else _step_back,),
+        carry=((zeros(n, columns, count),) * carried, (zeros(n, n, count),) * carried),
+        inputs=inputs,
         steps=outcome.steps * segments,
         engine=setup.engine,
         backward=True,
         segments=segments,
     )
-    dF, dP, dH, dR, r, v = outputs
-    return _Slopes(dF, dP, dH, dR, r[..., :runs], v[..., :runs])
+    return _Slopes(dP, dR, r[..., :runs], v[..., :runs], *in_F_and_H)
 
 
 def _subtract_first(slopes: _Slopes, first: _Slopes, segments: int) -> None:
     """Take the share of each segment's first steps out of the slopes."""
     for whole, part in zip(slopes, first, strict=True):
-        shape = segments, -1, *part.shape[1:]
-        whole.reshape(shape)[:, : len(part) // segments] -= part.reshape(shape)
+        if whole is not None and part is not None:
+            if segments == 1:
+                whole[: len(part)] -= part
+            else:
+                shape = segments, -1, *part.shape[1:]
+                whole.reshape(shape)[:, : len(part) // segments] -= part.reshape(shape)
 
 
 def _through_start(setup: Setup, linked: Linked, slopes: _Slopes) -> Gradient:
     """Return the derivatives in x0 and P0, and add a stationary start's to the first slopes."""
     F = linked.record.block.motion.F[0]
-    length = len(slopes.F) // linked.record.block.group.segments
+    length = len(slopes.P_pred) // linked.record.block.group.segments
     dx0 = F.T @ slopes.x_pred[::length].sum(axis=(0, 2))
     dP0 = F.T @ slopes.P_pred[::length].sum(axis=0) @ F
     start = start_of(setup.model)
@@ -108,62 +141,89 @@ def _through_start(setup: Setup, linked: Linked, slopes: _Slopes) -> Gradient:
         block, widened = np.ix_(start.stationary, start.stationary), setup.arithmetic.widened
         dC = solve_lyapunov(widened(F[block].T), widened(dP0[block]))
         slopes.P_pred[0][block] += dC
-        slopes.F[0][block] += dC @ F[block] @ finite_prior(setup.model, setup.arithmetic)[block]
+        if slopes.F is not None:
+            P0 = finite_prior(setup.model, setup.arithmetic)
+            slopes.F[0][block] += dC @ F[block] @ P0[block]
     if not isinstance(setup.model.P0, np.ndarray):
         numeric = ~(start.diffuse | start.stationary)
         dP0 = dP0 * (numeric & numeric[:, None])
     return {"x0": dx0, "P0": (dP0 + dP0.T) / 4}
 
 
-def _in_matrices(setup: Setup, linked: Linked, slopes: _Slopes) -> Gradient:
-    """Turn the slopes into derivatives in the model's own matrices."""
-    block, rounded = linked.record.block, setup.arithmetic.round
-    dH, dR, v = slopes.H, slopes.R, slopes.z_pred
-    if (T := block.sensors.T) is not None:
-        dH, dR, v = T.mT @ dH, T.mT @ dR @ T, T.mT @ v
-    if not (seen := block.sensors.observed[..., None]).all():
-        dH, dR, v = dH * seen, dR * (seen & seen.mT), v * seen
+def _in_matrices(setup: Setup, linked: Linked, slopes: _Slopes, names: Set[str]) -> Gradient:
+    """Turn the slopes into derivatives in the named matrices of the model."""
+    model, block, rounded = setup.model, linked.record.block, setup.arithmetic.round
+    sensors, seen = block.sensors, block.sensors.observed[..., None]
+    complete = np.count_nonzero(seen) == seen.size
 
-    G, Q = rounded("G", block.given["G"]), rounded("Q", block.given["Q"])
-    constant = setup.model.G.ndim == setup.model.Q.ndim == 2
-    dP = np.einsum("kij->ij", slopes.P_pred)[None] if constant else slopes.P_pred
-    by_step = {"F": slopes.F, "G": dP @ G @ Q, "Q": G.mT @ dP @ G, "H": dH, "R": dR}
-    for name, slope in (("B", slopes.x_pred), ("D", v)):
-        if name in block.given:
-            by_step[name] = slope @ rounded("u", block.given["u"]).mT
+    def for_user(rows: Array) -> Array:
+        """Undo any reconditioning, and blank the missing sensors."""
+        rows = rows if sensors.T is None else sensors.T.mT @ rows
+        return rows if complete else rows * seen
+
+    by_step = {}
+    if slopes.F is not None:
+        by_step["F"] = slopes.F
+    if "G" in names or "Q" in names:
+        G, Q = rounded("G", block.given["G"]), rounded("Q", block.given["Q"])
+        constant = model.G.ndim == model.Q.ndim == 2
+        dP_G = (np.einsum("kij->ij", slopes.P_pred) if constant else slopes.P_pred) @ G
+        by_step |= {"G": dP_G @ Q, "Q": G.mT @ dP_G}
+    if slopes.H is not None:
+        by_step["H"] = for_user(slopes.H)
+    if "R" in names:
+        by_step["R"] = for_user(for_user(slopes.R).mT)
+    if "B" in names:
+        by_step["B"] = slopes.x_pred @ rounded("u", block.given["u"]).mT
+    if "D" in names:
+        by_step["D"] = for_user(slopes.z_pred) @ rounded("u", block.given["u"]).mT
 
     gradient = {}
     for name, steps in by_step.items():
-        shape = getattr(setup.model, name).shape
-        total = np.einsum("k...->...", steps.reshape(-1, *shape))  # over all that share an entry
-        gradient[name] = (total + total.mT) / 4 if name in "QR" else total
+        if name in names:
+            alike = steps.reshape(-1, *getattr(model, name).shape)  # all that share each entry
+            total = np.einsum("k...->...", alike) if len(alike) > 1 else alike[0]
+            gradient[name] = (total + total.mT) / 4 if name in "QR" else total
     return gradient
 
 
 def _group_gradient(
-    setup: Setup, linked: Linked, whole: Outcome, burnt: Outcome | None
+    setup: Setup, linked: Linked, whole: Outcome, burnt: Outcome | None, names: Set[str]
 ) -> Gradient:
     slopes = _backward(setup, linked, whole)
     if burnt:
         _subtract_first(slopes, _backward(setup, linked, burnt), linked.record.block.group.segments)
-    of_start = _through_start(setup, linked, slopes)
-    return _in_matrices(setup, linked, slopes) | of_start
+    of_start = {}
+    if "x0" in names or "P0" in names or has_word(setup.model, "stationary"):
+        of_start = _through_start(setup, linked, slopes)
+    gradient = _in_matrices(setup, linked, slopes, names)
+    return gradient | {name: slope for name, slope in of_start.items() if name in names}
 
 
 def differentiate(
-    setup: Setup, data: Data, burn: int, memory_limit: float, slope: bool = True, wary: bool = True
+    setup: Setup,
+    data: Data,
+    burn: int,
+    memory_limit: float,
+    names: Set[str],
+    slope: bool = True,
+    wary: bool = True,
 ) -> tuple[Number, Gradient]:
-    """Return the log-likelihood and, if ``slope``, its gradient. Only if ``wary``, warn."""
+    """Return the log-likelihood and, if ``slope``, its gradient in the named `MATRICES`.
+
+    Only if ``wary``, warn.
+    """
     loglik = 0
     gradient: Gradient = {}
     undetermined = []
+    keep = Keep.LINKS if names & _NEED_LINKS else Keep.COVARIANCE
     with setup.threads(), np.errstate(all="ignore"):
-        for linked in _forward.linked_pass(setup, data, memory_limit, wary):
+        for linked in _forward.linked_pass(setup, data, memory_limit, keep, wary):
             whole = _forward.outcome(setup, linked, data.z.shape[1])
             burnt = _forward.outcome(setup, linked, burn) if burn else None
             loglik += whole.loglik - (burnt.loglik if burnt else 0)
-            if slope:
-                for name, part in _group_gradient(setup, linked, whole, burnt).items():
+            if slope and names:
+                for name, part in _group_gradient(setup, linked, whole, burnt, names).items():
                     gradient[name] = gradient[name] + part if name in gradient else part
             if wary and whole.known:
                 undetermined.append((linked.record.block.group, whole.known.unseen.states()))

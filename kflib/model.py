@@ -87,7 +87,7 @@ class Model:
         )
         _input.keep_labels(self, **given)
         lengths = _input.stack_lengths(self)
-        if len(set(lengths.values())) > 1:
+        if lengths and len(set(lengths.values())) > 1:
             raise ValueError(f"stacks must be equally long, got {lengths}")
 
     def __repr__(self) -> str:

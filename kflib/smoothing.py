@@ -37,7 +37,7 @@ def _smoothed(setup: Setup, linked: Linked) -> Estimated | Marginal:
     _, (x, S) = _forward.scan(
         (_step_back,),
         carry=((zeros(n, columns, trace.x),), eye(n, trace.x)),
-        inputs=((trace.x, trace.white), (record.S, *linked.links)),
+        inputs=((trace.x, trace.white), (record.S, *record.links)),
         steps=steps,
         engine=setup.engine,
         backward=True,

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from models import L, example2
 from numpy.testing import assert_allclose
+from scipy.optimize import least_squares
 
 import kflib
 
@@ -124,3 +125,21 @@ def test_an_ill_conditioned_model():
 def test_bad_starts(build, start, options, error, message):
     with pytest.raises(error, match=message):
         kflib.fit(build, start, NILE, **options)
+
+
+def test_a_matrix_that_theta_enters_only_away_from_the_start():
+    """At zero, neither factor of a product has any effect on H."""
+    rng = np.random.default_rng(0)
+    z = rng.normal([2, 3, 7], size=(50, 3))
+
+    def build(theta):
+        a, b = theta
+        H = [[1, 0, 0], [0, 1, 0], [0, 0, a * b]]
+        return kflib.Model(F=np.eye(3), H=H, Q=0 * np.eye(3), R=np.eye(3), P0=[0] * 3, x0=[a, b, 1])
+
+    def misfit(theta):
+        return z.mean(axis=0) - [*theta, theta[0] * theta[1]]
+
+    found = kflib.fit(build, [0, 0], z)
+    assert found.converged
+    assert_allclose(found.theta, least_squares(misfit, [2, 3]).x, 1e-4)

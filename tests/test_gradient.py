@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import assert_gradient, dense, example2, singular
+from models import assert_gradient, dense, example2, singular, started
+from numpy.testing import assert_allclose
 
 import kflib
+from kflib._adjoint import MATRICES, differentiate
+from kflib._forward import make_setup
+from kflib._input import read_data
 
 
 @pytest.mark.parametrize("name", [None, "F", "Q", "P0", "R"])
@@ -33,3 +37,17 @@ def test_gradient_with_reconditioning():
     model, z = example2(1e-4, steps=8)
     z[2, 0] = np.nan
     assert_gradient(model, z, None, 1e-6, scale=np.abs, recondition=True)
+
+
+@pytest.mark.parametrize("words", [[1.0, 2.0, 3.0], ["diffuse", "stationary", 2.0]])
+@pytest.mark.parametrize("burn", [0, 3])
+@pytest.mark.parametrize("runs", [None, 12])
+def test_each_matrix_alone_has_its_share_of_the_whole_gradient(words, burn, runs, engine):
+    """A fit asks only for some, and without F and H it gets a lighter pass."""
+    model, z, u = started(0, words, runs=runs)
+    loglik, whole = kflib.loglik_grad(model, z, u=u, burn=burn)
+    setup, data = make_setup(model, "sr-kf", "float64", False, engine), read_data(model, z, u)
+    for name in MATRICES:
+        found, gradient = differentiate(setup, data, burn, np.inf, {name})
+        assert found == pytest.approx(loglik, 1e-10) and list(gradient) == [name]
+        assert_allclose(gradient[name], whole[name], 1e-7, 1e-9 * abs(whole[name]).max())

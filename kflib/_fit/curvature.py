@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._precision import Array
+from ..linalg import solve
 from .objective import Objective, Point
 from .parameters import changed
 
@@ -17,18 +18,22 @@ class Curvature(NamedTuple):
     dead: Array  # marks the free parameters along which the gradient does not change at all
 
 
-def inverse(metric: Array, which: Array) -> Array:
-    """Invert the block of some parameters, whatever their units, and leave zeros elsewhere."""
+def solved(metric: Array, which: Array, right: Array) -> Array:
+    """Solve with the block of some parameters, whatever their units, and leave zeros elsewhere.
+
+    ``right`` is a vector or a symmetric matrix. A singular block gives NaN.
+    """
     unit = which / np.sqrt(metric.diagonal())
-    units = unit * unit[:, None]
-    return np.linalg.inv(metric * units + np.diag(~which)) * units
+    block = metric * unit * unit[:, None]
+    block.flat[:: len(block) + 1] = 1
+    return (solve(block, (right * unit).T).T * unit).T
 
 
 def _gradient_change(objective: Objective, point: Point, i: int) -> tuple[Array, float]:
     """Take a small step in one parameter, and return the gradient's change and the step."""
     parameters, theta, eps = objective.parameters, point.theta, objective.eps
     room_below, room_above = theta[i] - parameters.lower[i], parameters.upper[i] - theta[i]
-    length = parameters.size(theta)[i] * eps**0.3
+    length = parameters.size(theta, i) * eps**0.3
     for _ in range(6):
         step = length if room_above >= min(length, room_below) else -length
         trial = objective.at(parameters.clip(changed(theta, i, theta[i] + step)))
@@ -62,7 +67,7 @@ def curvature(objective: Objective, point: Point) -> Curvature:
     hessian = np.where(np.isfinite(measured), measured, 0)
 
     # With no curvature to go by, let a parameter move by at most its own size.
-    size, uncurved = objective.parameters.size(point.theta), hessian.diagonal() == 0
+    size, uncurved = objective.parameters.sizes(point.theta), hessian.diagonal() == 0
     hessian += np.diag(np.where(uncurved, np.maximum(abs(point.gradient), 1 / size) / size, 0))
 
     unit = np.sqrt(abs(hessian.diagonal()))

@@ -4,10 +4,8 @@ SciPy's L-BFGS-B cannot be told the curvature at the start, and has no notion of
 Starting from the curvature makes the parameters' units and correlations irrelevant.
 """
 
-import numpy as np
-
 from .._precision import Array
-from .curvature import inverse
+from .curvature import solved
 from .objective import Objective, Point
 
 _MOST_CUTS = 30
@@ -16,7 +14,7 @@ _ARRIVED = 3e-8  # the squared distance from the minimum, in standard errors
 
 def newton_step(objective: Objective, point: Point, metric: Array) -> Array:
     """Return the step to the minimum of a bowl, in the parameters that no bound holds."""
-    return -inverse(metric, ~objective.held(point)) @ point.gradient
+    return -solved(metric, ~objective.held(point), point.gradient)
 
 
 def _along(objective: Objective, start: Point, step: Array) -> Point:
@@ -57,11 +55,8 @@ def _updated(metric: Array, step: Array, change: Array) -> Array:
 def descend(objective: Objective, point: Point, metric: Array) -> Point:
     """Take steps until they gain nothing, or it is time to measure the curvature anew."""
     for _ in range(10 + 3 * len(point.theta)):
-        try:
-            step = newton_step(objective, point, metric)
-        except np.linalg.LinAlgError:  # roundoff has spoilt the updates
-            break
-        if not -point.gradient @ step > _ARRIVED:
+        step = newton_step(objective, point, metric)
+        if not -point.gradient @ step > _ARRIVED:  # or is NaN, as roundoff has spoilt the updates
             break
         found = _along(objective, point, step)
         if found is point:

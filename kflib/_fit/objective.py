@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._adjoint import differentiate
+from .._adjoint import Gradient, differentiate
 from .._forward import Setup
 from .._input import Data
-from .._precision import Array
+from .._precision import Array, Number
 from ..model import Model
 from .parameters import Parameters
 
@@ -51,15 +51,19 @@ class Objective(NamedTuple):
         at_upper = (point.theta >= self.parameters.upper) & (point.gradient <= 0)
         return at_lower | at_upper
 
+    def _differentiate(self, model: Model, slope: bool, wary: bool) -> tuple[Number, Gradient]:
+        setup, names = self.setup._replace(model=model), frozenset(self.parameters.entered)
+        return differentiate(setup, self.data, self.burn, self.memory_limit, names, slope, wary)
+
     def loglik(self, model: Model, wary: bool) -> float:
         """Return a model's log-likelihood and, if ``wary``, give the filter's warnings."""
-        setup = self.setup._replace(model=model)
-        return float(differentiate(setup, self.data, self.burn, self.memory_limit, False, wary)[0])
+        return float(self._differentiate(model, False, wary)[0])
 
     def _point(self, theta: Array, model: Model) -> Point:
-        setup = self.setup._replace(model=model)
-        loglik, slopes = differentiate(setup, self.data, self.burn, self.memory_limit, wary=False)
+        loglik, slopes = self._differentiate(model, slope=True, wary=False)
         gradient = -self.parameters.chain(theta, model, slopes)
+        if slopes.keys() != self.parameters.entered:  # theta turns out to enter another matrix
+            return self._point(theta, model)
         if not np.isfinite(gradient).all():
             raise ValueError(
                 f"the gradient is not finite at theta = {theta}; choose another theta0"

@@ -1,18 +1,19 @@
 """What theta does to the model, and where theta may go."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._adjoint import MATRICES, Gradient
 from .._input import start_of
 from .._precision import Array
 from ..model import Model, require_model
 
 Build = Callable[[Array], Model]
 
-_MATRICES = ("F", "G", "B", "Q", "H", "D", "R", "x0", "P0")
 _STEP = 1e-6  # of a difference of `build`, relative to the parameter's size
 
 
@@ -47,10 +48,12 @@ class Parameters:
         self.build, self.start = build, start
         self.first = build(start.copy())
         require_model(self.first, "build(theta0)")
-        self._names = [name for name in _MATRICES if getattr(self.first, name) is not None]
+        self._names = [name for name in MATRICES if getattr(self.first, name) is not None]
         if isinstance(self.first.P0, str):
             self._names.remove("P0")
-        self._known = ~np.isnan(self._entries(self.first))  # NaN may stand for absent sensors
+        # NaN may stand for absent sensors, in the entries where the first model has it.
+        sensing = (name for name in "HDR" if name in self._names)
+        self._absent = {name: np.isnan(getattr(self.first, name)) for name in sensing}
 
         self.lower, self.upper = _read_bounds(bounds, start)
         for i in np.flatnonzero((start >= 0) & (self.lower < 0)).tolist():
@@ -58,11 +61,19 @@ class Parameters:
                 self.lower[i] = 0  # a raw variance has this bound, said or not
         self.adjustable = self.lower < self.upper
         self.least_size = np.where(start == 0, 1, np.minimum(abs(start), 1))
+        self._enters = [self._changed(self.first, self.nudged(i)) for i in range(len(start))]
+        #: The matrices that theta has been seen to enter. Only they need a gradient.
+        self.entered = {name for names in self._enters for name in names}
 
-    def size(self, theta: Array) -> Array:
-        """Return the scale of each parameter. A positive one is its own scale, however small."""
-        positive = (self.lower >= 0) & (theta > 0)
-        return np.where(positive, theta, np.maximum(abs(theta), self.least_size))
+    def size(self, theta: Array, i: int) -> float:
+        """Return the scale of a parameter. A positive one is its own scale, however small."""
+        value = theta.item(i)
+        positive = value > 0 and self.lower.item(i) >= 0
+        return value if positive else max(abs(value), self.least_size.item(i))
+
+    def sizes(self, theta: Array) -> Array:
+        """Return the scales of all the parameters."""
+        return np.array([self.size(theta, i) for i in range(len(theta))])
 
     def hold(self, which: list[int], theta: Array) -> None:
         """Fix some parameters at their values in theta."""
@@ -73,46 +84,64 @@ class Parameters:
         """Return the nearest parameters within the bounds."""
         return np.minimum(np.maximum(theta, self.lower), self.upper)
 
-    def _entries(self, model: Model) -> Array:
-        return np.concatenate([_matrix(model, name) for name in self._names], axis=None)
-
-    def _built(self, theta: Array) -> tuple[Model, Array] | None:
+    def model(self, theta: Array) -> Model | None:
+        """Return the model at theta, or None if there is no valid one."""
         try:
             model = self.build(theta.copy())
         except (ValueError, ArithmeticError):
             return None
-        entries = self._entries(model)[self._known]
-        return None if np.count_nonzero(np.isnan(entries)) else (model, entries)
+        for name, absent in self._absent.items():
+            matrix = getattr(model, name)
+            if math.isnan(np.vdot(matrix, matrix)) and (np.isnan(matrix) & ~absent).any():
+                return None
+        return model
 
-    def model(self, theta: Array) -> Model | None:
-        """Return the model at theta, or None if there is no valid one."""
-        built = self._built(theta)
-        return built[0] if built else None
+    def _changed(self, model: Model, other: Model) -> list[str]:
+        """Name the matrices in which two models differ."""
+        return [
+            name
+            for name in self._names
+            if _matrix(model, name).tobytes() != _matrix(other, name).tobytes()
+        ]
 
-    def _slope(self, theta: Array, i: int, size: float, here: Array, weights: Array) -> float:
-        """Return the derivative in one parameter of the model's entries, summed with weights."""
-        value, quotients = float(theta[i]), list[float]()
+    def _gain(self, model: Model, other: Model, gradient: Gradient) -> float:
+        """Return what the change from one model to another adds, to first order."""
+        names = self._changed(model, other)
+        self.entered.update(names)
+        total = 0.0
+        for name in filter(gradient.__contains__, names):
+            change = _matrix(other, name) - _matrix(model, name)
+            if name in self._absent:
+                change[self._absent[name]] = 0
+            total += float(np.vdot(gradient[name], change))
+        return total
+
+    def _slope(self, theta: Array, i: int, model: Model, gradient: Gradient) -> float:
+        """Return the derivative in one parameter."""
+        value, size = theta.item(i), self.size(theta, i)
+        quotients: list[float] = []
         # Near zero the step is long for the parameter, and a square needs both sides.
         sides = 2 if abs(value) < size / 100 else 1
         for moved in (value + _STEP * size, value - _STEP * size):
             if len(quotients) < sides and self.lower[i] <= moved <= self.upper[i]:
-                if built := self._built(changed(theta, i, moved)):
-                    quotients.append(weights.dot(built[1] - here) / (moved - value))
+                if other := self.model(changed(theta, i, moved)):
+                    quotients.append(self._gain(model, other, gradient) / (moved - value))
         return sum(quotients) / len(quotients) if quotients else np.nan
 
-    def chain(self, theta: Array, model: Model, gradient: dict[str, Array]) -> Array:
-        """Carry a gradient from the model's matrices to theta."""
-        flat = np.concatenate([gradient[name] for name in self._names], axis=None)
-        weights, here = flat[self._known].astype(float), self._entries(model)[self._known]
+    def chain(self, theta: Array, model: Model, gradient: Gradient) -> Array:
+        """Carry a gradient from the model's matrices to theta.
+
+        If that adds to `entered`, the gradient was incomplete and the result means nothing.
+        """
         slopes = [
-            self._slope(theta, i, size, here, weights) if self.adjustable[i] else 0.0
-            for i, size in enumerate(self.size(theta).tolist())
+            self._slope(theta, i, model, gradient) if adjustable else 0.0
+            for i, adjustable in enumerate(self.adjustable.tolist())
         ]
         return np.array(slopes)
 
     def nudged(self, i: int) -> Model:
         """Return the first model with one parameter changed a little, if it can be."""
-        step = 1e-3 * self.size(self.start)[i]
+        step = 1e-3 * self.size(self.start, i)
         for moved in (self.start[i] + step, self.start[i] - step):
             if self.lower[i] <= moved <= self.upper[i]:
                 if model := self.model(changed(self.start, i, moved)):
@@ -121,10 +150,5 @@ class Parameters:
 
     def describe(self, i: int) -> str:
         """Name a parameter, and the matrices that it enters."""
-        nudged = self.nudged(i)
-        entered = [
-            name
-            for name in self._names
-            if _matrix(nudged, name).tobytes() != _matrix(self.first, name).tobytes()
-        ]
-        return f"theta[{i}] (in {', '.join(entered)})" if entered else f"theta[{i}]"
+        names = ", ".join(self._enters[i])
+        return f"theta[{i}] (in {names})" if names else f"theta[{i}]"

@@ -22,7 +22,7 @@ def _margin(objective: Objective, point: Point) -> float:
 def _other_magnitudes(objective: Objective, point: Point, i: int) -> Array:
     """Return the best of a range of values for one parameter."""
     parameters, value = objective.parameters, point.theta[i]
-    size = parameters.size(point.theta)[i]
+    size = parameters.size(point.theta, i)
     far = np.outer([np.copysign(size, value), parameters.least_size[i]], _MAGNITUDES)
     values = np.append(value + size * _NEAR, far).clip(parameters.lower[i], parameters.upper[i])
     best, least = point.theta, point.cost - _margin(objective, point)
@@ -36,7 +36,7 @@ def _rim_of_plateau(objective: Objective, point: Point, i: int) -> Array:
     """Walk along one parameter to where the cost first changes, and return that if it falls."""
     parameters, value = objective.parameters, point.theta[i]
     direction = -np.sign(point.gradient[i]) or np.sign(parameters.start[i] - value)
-    size, margin = parameters.size(point.theta)[i], _margin(objective, point)
+    size, margin = parameters.size(point.theta, i), _margin(objective, point)
     level, higher, distance = 0.0, np.inf, size
     while direction and level < 1e12 * size and higher - level > 1e-4 * max(size, level):
         trial = parameters.clip(changed(point.theta, i, value + direction * distance))
@@ -55,7 +55,7 @@ def is_ignored(objective: Objective, point: Point, i: int) -> bool:
     small, that is not smooth.
     """
     parameters, value = objective.parameters, point.theta[i]
-    size = parameters.size(point.theta)[i]
+    size = parameters.size(point.theta, i)
     if not parameters.adjustable[i] or abs(point.gradient[i]) * size > objective.eps**0.5:
         return False
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._precision import Array
-from .curvature import Curvature, curvature, inverse
+from .curvature import Curvature, curvature, solved
 from .descent import descend, newton_step
 from .objective import Objective, Point
 from .probing import is_ignored, probe
@@ -39,7 +39,7 @@ def _running_off(objective: Objective, point: Point, metric: Array, step: Array)
     Far beyond a true minimum the cost rises as its curvature says. For a log-variance on its way
     to -∞ it does not. Parameters may also run off only together.
     """
-    size = objective.parameters.size(point.theta)
+    size = objective.parameters.sizes(point.theta)
     long, running = abs(step) > 1e-3 * size, np.zeros(len(step), bool)
     alone = list(np.diag(long)[long])
     for which in [*alone, long] if len(alone) > 1 else alone:
@@ -64,7 +64,8 @@ def _judge(
         return _failure(point, "still rising"), parameters.adjustable
 
     inside = ~(held | saturated | _running_off(objective, point, here.metric, step))
-    stderr = np.where(inside, np.sqrt(inverse(here.metric, inside).diagonal()), np.nan)
+    covariance = solved(here.metric, inside, np.eye(len(inside)))
+    stderr = np.where(inside, np.sqrt(covariance.diagonal()), np.nan)
     edge = parameters.adjustable & ~inside
     if not edge.any():
         return Ending(point, "converged", "a local maximum inside the bounds", stderr), edge

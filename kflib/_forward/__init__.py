@@ -30,6 +30,7 @@ from .linked import (
     outcome,
     with_hindsight,
 )
+from .loop import Keep
 from .marginals import Marginal
 from .scan import scan
 from .setup import MEMORY_LIMIT, Setup, make_setup, require_memory
@@ -38,6 +39,6 @@ __all__ = [
     "Setup", "make_setup", "require_memory", "MEMORY_LIMIT", "NEEDS_NOISE",
     "filter_history", "total_loglik", "History", "Estimated", "Marginal", "standard_deviations",
     "linked_pass", "linked_history", "Linked", "Outcome", "outcome", "with_hindsight",
-    "first_steps", "scan", "live_watch",
+    "first_steps", "Keep", "scan", "live_watch",
     "at_mean", "spread", "shortest", "warn_of_undetermined", "live",
 ]  # fmt: skip

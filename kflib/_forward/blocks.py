@@ -111,7 +111,7 @@ def prepare_sensors(setup: Setup, given: dict[str, Array], z: Array) -> Sensors:
     form, rounded = setup.form, setup.arithmetic.round
     missing = np.isnan(z[..., 0])
     H_given, R_given, pattern_at = given["H"], given["R"], None
-    if gaps := missing.any():
+    if gaps := np.count_nonzero(missing):
         H_given, R_given, pattern_at = _silence(H_given, R_given, missing)
 
     def per_step(stack: Array) -> Array:

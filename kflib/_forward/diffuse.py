@@ -4,15 +4,16 @@
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._input import start_of
-from .._precision import Array
-from .._trees import Tree, tree_map
+from .._input import has_word, start_of
+from .._precision import Arithmetic, Array, frozen
+from .._trees import Tree
 from ..linalg import eye, zeros
-from .blocks import Block
+from .blocks import Block, Motion
 from .evidence import Absorbed, Posterior, at_mean, has_full_rank, posterior, spread
 from .scan import factor_each, factor_once
 from .setup import Setup
@@ -38,15 +39,21 @@ class Ignorance(NamedTuple):
 
 def total_ignorance(setup: Setup, runs: int) -> Ignorance | None:
     """Return what is known before any measurement, or None if no state is diffuse."""
-    diffuse = start_of(setup.model).diffuse
-    if not diffuse.any():
+    if not has_word(setup.model, "diffuse"):
         return None
-    units = resolution(setup.model)
-    injection = setup.arithmetic.round("H", np.diag(units)[:, diffuse])
+    diffuse, units = start_of(setup.model).diffuse, resolution(setup.model)
+    return _ignorance(tuple(diffuse.tolist()), tuple(units.tolist()), setup.arithmetic, runs)
+
+
+@lru_cache(8)  # the units are powers of two, which a fit's trials seldom change
+def _ignorance(
+    diffuse: tuple[bool, ...], units: tuple[float, ...], arithmetic: Arithmetic, runs: int
+) -> Ignorance:
+    injection = frozen(arithmetic.round("H", np.diag(units)[:, diffuse]))
     d = injection.shape[1]
     T = zeros(d, d + runs, injection)
     unknown = Posterior(T[:, d:], T[:, :d], T[0, d:], T[0, 0], eye(d, T))
-    return Ignorance(injection, T, nothing_seen(diffuse, units), unknown)
+    return Ignorance(injection, T, nothing_seen(np.array(diffuse), np.array(units)), unknown)
 
 
 def with_columns(array: Array, d: int) -> Array:
@@ -65,32 +72,28 @@ def widen_block(setup: Setup, block: Block, injection: Array, first: bool) -> Bl
     """
     F, G, Q, Bu = block.motion
     (n, d), (steps, _, runs) = injection.shape, block.sensors.z.shape
-    if first and Bu is None:
-        Bu = np.broadcast_to(zeros(n, runs, F), (steps, n, runs))
     if Bu is not None:
         Bu = with_columns(Bu, d)
-        if first:
-            Bu[0, :, :d] = injection
-            G, Q = _with_first_noise(setup, block.given, injection, steps)
-    motion = block.motion._replace(G=G, Q=Q, Bu=Bu)
+    if first:
+        Bu = zeros(n, d + runs, F)[None].repeat(steps, axis=0) if Bu is None else Bu
+        Bu[0, :, :d] = injection
+        G, Q = _with_first_noise(setup, block.given, injection, steps)
     sensors = block.sensors._replace(z=with_columns(block.sensors.z, d))  # they measure zero
-    return block._replace(motion=motion, sensors=sensors)
+    return block._replace(motion=Motion(F, G, Q, Bu), sensors=sensors)
 
 
 def _with_first_noise(
     setup: Setup, given: dict[str, Array], injection: Array, steps: int
 ) -> tuple[Array, Tree]:
-    """Return G and the factors of Q, with d more noises that act in the first step alone."""
-    G, Q = (setup.arithmetic.round(name, given[name]) for name in "GQ")
-    q, d = G.shape[2], injection.shape[1]
-    G = np.concatenate([G, injection[None].repeat(len(G), axis=0)], axis=2)
-    distinct = max(len(Q), 2)  # a constant Q has a first value and a later one
-    noises = zeros(q + d, q + d, Q)[None].repeat(distinct, axis=0)
+    """Return G and the factors of Q, with d more noises that G admits in the first step alone."""
+    G, Q = setup.arithmetic.round("G", given["G"]), setup.arithmetic.round("Q", given["Q"])
+    (n, d), q = injection.shape, G.shape[2]
+    gains = zeros(n, q + d, G)[None].repeat(steps, axis=0)
+    gains[:, :, :q] = G
+    gains[0, :, q:] = injection
+    noises = eye(q + d, Q)[None].repeat(len(Q), axis=0)
     noises[:, :q, :q] = Q
-    noises[0, q:, q:] = eye(d, Q)
-    factors = factor_each(setup.form.noise or setup.form.start, noises, setup.engine)
-    value_at = np.minimum(np.arange(steps), distinct - 1)
-    return G, tree_map(lambda stack: stack.take(value_at, axis=0), factors)
+    return gains, factor_each(setup.form.noise or setup.form.start, noises, setup.engine)
 
 
 class Lesson(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input import Data, start_of, state_names
+from .._input import Data, has_word, state_names
 from .._precision import Array
 from .._warn import warn
 from ..errors import DataWarning
@@ -37,7 +37,7 @@ class Stretch(NamedTuple):
 
 def divide(setup: Setup, data: Data, patterns: list[Group], keep: Keep) -> list[Group]:
     """Decide which runs go through the filter together."""
-    if setup.engine != "numba" or len(patterns) == 1 or start_of(setup.model).diffuse.any():
+    if setup.engine != "numba" or len(patterns) == 1 or has_word(setup.model, "diffuse"):
         return patterns
     runs, steps, m = data.z.shape
     bounded = groups.BLOCK // (steps * (len(setup.model.x0) + m) ** 2)

@@ -1,4 +1,4 @@
-"""The forward pass of the smoother and the gradient, which keeps every step's links.
+"""The forward pass of the smoother and the gradient, which keeps every step's record.
 
 A diffuse start's columns are carried to the end here. One QR of all the innovations then gives
 the posterior of β, and the backward passes treat those columns like any others.
@@ -20,7 +20,6 @@ from .fields import Estimated
 from .filtered import Belief, divide, warn_of_undetermined
 from .groups import Group, by_pattern
 from .history import History, Piece
-from .links import Links
 from .loop import Keep, Record, advance, begin, log_normalizers
 from .marginals import Marginal
 from .setup import Setup, require_memory
@@ -33,7 +32,6 @@ class Linked(NamedTuple):
     """A group's record of the whole series, and what was known of a diffuse start before it."""
 
     record: Record
-    links: Links
     start: Ignorance | None
 
 
@@ -48,7 +46,9 @@ class Outcome(NamedTuple):
     known: Ignorance | None
 
 
-def _linked(setup: Setup, data: Data, group: Group, may_collapse: bool = False) -> Linked:
+def _linked(
+    setup: Setup, data: Data, group: Group, keep: Keep, may_collapse: bool = False
+) -> Linked:
     """Run `sr-kf` over a group."""
     state = begin(setup, group.columns)
     start = diffuse.total_ignorance(setup, group.columns)
@@ -56,8 +56,8 @@ def _linked(setup: Setup, data: Data, group: Group, may_collapse: bool = False) 
     if start:
         state = state._replace(x=diffuse.with_columns(state.x, len(start.T)))
         block = diffuse.widen_block(setup, block, start.injection, first=True)
-    _, record = advance(setup, state, block, Keep.LINKS)
-    return Linked(record, Links(*record.links), start)
+    _, record = advance(setup, state, block, keep)
+    return Linked(record, start)
 
 
 def first_steps(stack: Array, steps: int, segments: int) -> Array:
@@ -84,7 +84,7 @@ def _unseen_after(
 
 def outcome(setup: Setup, linked: Linked, steps: int) -> Outcome:
     """Return the log-likelihood of the first steps, and what they tell of a diffuse start."""
-    record, _, start = linked
+    record, start = linked
     if start is None:
         terms = first_steps(record.terms, steps, record.block.group.segments)
         return Outcome(steps, terms.sum(), None)
@@ -122,9 +122,9 @@ def _filtered(setup: Setup, linked: Linked) -> Piece:
     return with_hindsight(setup, linked, linked.record.trace.x, linked.record.S)
 
 
-def _watch(setup: Setup, data: Data, group: Group, job: Job, wary: bool = True) -> Watch:
+def _watch(setup: Setup, data: Data, group: Group, keep: Keep, job: Job, wary: bool) -> Watch:
     def redo(twin: Setup) -> list[Account]:
-        return [Account.of(job(twin, _linked(twin, data, group)))]
+        return [Account.of(job(twin, _linked(twin, data, group, keep)))]
 
     return Watch(setup, data.z.shape[1], redo, wary)
 
@@ -136,12 +136,14 @@ def _groups(setup: Setup, data: Data, memory_limit: float) -> list[Group]:
 
 
 @np.errstate(all="ignore")
-def linked_pass(setup: Setup, data: Data, memory_limit: float, wary: bool = True) -> list[Linked]:
+def linked_pass(
+    setup: Setup, data: Data, memory_limit: float, keep: Keep, wary: bool
+) -> list[Linked]:
     """Run `sr-kf` over each group. Raise at a breakdown and, if ``wary``, warn of roundoff."""
     passes, verdicts = [], []
     for group in _groups(setup, data, memory_limit):
-        linked = _linked(setup, data, group)
-        watch = _watch(setup, data, group, _filtered, wary)
+        linked = _linked(setup, data, group, keep)
+        watch = _watch(setup, data, group, keep, _filtered, wary)
         if watch.minds(linked.record):
             watch.see(Account.of(_filtered(setup, linked)))
         passes.append(linked)
@@ -155,8 +157,8 @@ def linked_history(setup: Setup, data: Data, memory_limit: float, job: Job) -> H
     """Make estimates of each group's links. Raise at a breakdown, and warn of roundoff in them."""
     pieces, verdicts = [], []
     for group in _groups(setup, data, memory_limit):
-        piece = job(setup, _linked(setup, data, group, may_collapse=True))
-        watch = _watch(setup, data, group, job)
+        piece = job(setup, _linked(setup, data, group, Keep.LINKS, may_collapse=True))
+        watch = _watch(setup, data, group, Keep.LINKS, job, wary=True)
         watch.see(Account.of(piece))
         pieces.append(piece)
         verdicts.append(watch.verdict)

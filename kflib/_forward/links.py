@@ -9,8 +9,6 @@ Here w is the whitened innovation, and η is noise that no measurement ever sees
 identity, appended to the pre-arrays of `forms.sr_kf`, come out as A, E, C and L.
 """
 
-from typing import NamedTuple
-
 from .._precision import Array
 from .._trees import Tree
 from ..forms import FORMS, Update
@@ -18,15 +16,6 @@ from ..linalg import block, eye, invert_upper, triangularize, zeros
 from .step import moved, trace
 
 _SR_KF = FORMS["sr-kf"]
-
-
-class Links(NamedTuple):
-    """The links of each step, stacked with time first."""
-
-    A: Array
-    E: Array
-    C: Array
-    L: Array
 
 
 def _predict(S: Array, F: Array, G: Array, Q_half: Array) -> tuple[Array, Array, Array]:
@@ -59,7 +48,7 @@ def _update(S: Array, e: Array, H: Array, R_half: Array) -> tuple[Update, Array,
 
 
 def linked_step(carry: Tree, inputs: Tree) -> tuple[Tree, tuple[Array, ...]]:
-    """Predict and update, for `scan`. The outputs are a `Trace`, the factor and the `Links`."""
+    """Predict and update, for `scan`. The outputs are a `Trace`, the factor and the links."""
     (x,), S = carry
     (z, Bu), (F, G, Q_half, H, R_half) = inputs
     x_pred = moved(x, F, Bu)

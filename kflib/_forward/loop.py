@@ -8,6 +8,7 @@ import numpy as np
 from .._input import finite_prior
 from .._precision import Arithmetic, Array
 from .._trees import Tree
+from ..forms import FORMS
 from .blocks import Block
 from .links import linked_step
 from .scan import Step, factor_once, scan
@@ -38,7 +39,7 @@ class Record(NamedTuple):
     block: Block
     trace: Trace
     S: Array  # what is `kept` of each covariance; empty under Keep.NOTHING
-    links: list[Array]  # the `Links`, under Keep.LINKS
+    links: list[Array]  # A, E, C and L of `links`, under Keep.LINKS
     terms: Array  # (steps, runs), of the log-likelihood
 
     def before(self, setup: Setup) -> tuple[Array, Array]:
@@ -88,7 +89,7 @@ def advance(setup: Setup, state: State, block: Block, keep: Keep) -> tuple[State
         segments=block.group.segments,
     )
     trace, history = Trace(*outputs[: len(Trace._fields)]), outputs[len(Trace._fields) :]
-    if keep is not Keep.LINKS:
+    if setup.form is not FORMS.get(setup.form.name):
         check_trace(setup.form, Trace(*(part[0] for part in trace)), state.x, m)
     S = history[0] if history else np.empty(0)
 

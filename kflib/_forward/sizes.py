@@ -22,16 +22,22 @@ def _reach(sizes: Array, F: Array) -> Array:
     return sizes
 
 
+def _extreme(choose: np.ufunc, rows: Array) -> Array:
+    return rows[0] if len(rows) == 1 else choose.reduce(rows)
+
+
 def resolution(model: Model) -> Array:
     """Return about how closely one measurement can tell each state, as powers of two."""
-    F = as_meant(abs(as_stack(model.F)).max(axis=0))
-    H = np.fmax.reduce(abs(as_stack(model.H)), initial=0)  # NaN stands where nothing is measured
-    sensor_noise = np.sqrt(np.fmin.reduce(as_stack(model.R).diagonal(0, 1, 2), initial=np.inf))
-    noise = sensor_noise + H @ _reach(_noise_spread(model), F)
-    weights = H / np.where(noise > 0, noise, np.inf if noise.any() else 1)[:, None]
-    direct = weights.max(axis=0)
+    F = as_meant(_extreme(np.fmax, abs(as_stack(model.F))))
+    H = np.fmax(_extreme(np.fmax, abs(as_stack(model.H))), 0)  # NaN where nothing is measured
+    R = np.fmin(_extreme(np.fmin, as_stack(model.R).diagonal(0, 1, 2)), np.inf)
+    noise = np.sqrt(R) + H @ _reach(_noise_spread(model), F)
+    if np.count_nonzero(noise) < len(noise):
+        noise = np.where(noise > 0, noise, np.inf if noise.any() else 1)
+    direct = _extreme(np.maximum, H / noise[:, None])
     sharpness = _reach(np.maximum(direct, F.T @ direct), F.T)  # a speed shows in a position
-    sharpness = np.where(sharpness > 0, sharpness, sharpness.max())  # for what is never seen
+    if np.count_nonzero(sharpness) < len(sharpness):
+        sharpness = np.where(sharpness > 0, sharpness, sharpness.max())  # for what is never seen
     return np.ldexp(1.0, -np.frexp(sharpness)[1])
 
 

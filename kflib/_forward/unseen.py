@@ -42,8 +42,11 @@ def as_meant(F: Array) -> Array:
     They would let a sensor see a state that it cannot. They show as a pair of entries
     across the diagonal whose product is nothing beside that of the pair on it, or the reverse.
     """
+    pairs = F * F.T
+    if np.count_nonzero(pairs) == np.count_nonzero(pairs.diagonal()):  # nothing rotates
+        return F
     diagonal = abs(F.diagonal())
-    across, along = np.sqrt(abs(F * F.T)), np.sqrt(diagonal * diagonal[:, None])
+    across, along = np.sqrt(abs(pairs)), np.sqrt(diagonal * diagonal[:, None])
     false_sine = (across > 0) & (across < _JIGGLE * along) & (abs(F) < _JIGGLE**0.5 * along)
     false_cosine = np.diag((diagonal < _JIGGLE * across).any(axis=0))
     return np.where(false_sine | false_cosine, 0, F)

@@ -91,7 +91,8 @@ class Watch:
 
     def minds(self, record: Record) -> bool:
         """Say whether a block needs to be seen at all."""
-        return self._wary or bool(record.block.sensors.perfect.any()) or not _finite(record)
+        perfect = bool(np.count_nonzero(record.block.sensors.perfect))
+        return self._wary or perfect or not _finite(record)
 
     def see(self, account: Account) -> None:
         """Judge the next block."""

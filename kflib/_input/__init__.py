@@ -10,8 +10,8 @@ A model
     matrices: `matrix`, `as_stack` and `stack_lengths`.
     covariances: `covariance`, `noise` for Q and R, `correlations`, and `known_part` if NaN is in R.
     states: `mean`, `noise_gain` and `names` read x0, G and states; `state_names`.
-    start: `prior` reads P0 as a `Prior`, `start_of` sorts that into a `Start`, and
-    `finite_prior` gives its numbers, with the stationary states' solved.
+    start: `prior` reads P0 as a `Prior`, `start_of` sorts that into a `Start`, `has_word` asks
+    after one kind, and `finite_prior` gives its numbers, with the stationary states' solved.
     lyapunov: `solve_lyapunov` gives a stationary covariance.
 The data
     data: `read_data` checks z and u against a model and gives `Data`. Its parts `series`,
@@ -42,14 +42,14 @@ from .labels import keep_labels, labels_of
 from .lyapunov import solve_lyapunov
 from .matrices import as_stack, matrix, stack_lengths
 from .options import choice, count, probability
-from .start import Prior, Start, finite_prior, prior, start_of
+from .start import Prior, Start, finite_prior, has_word, prior, start_of
 from .states import mean, names, noise_gain, state_names
 
 __all__ = [
     "numbers", "count", "choice", "probability",
     "matrix", "as_stack", "stack_lengths", "covariance", "noise", "correlations", "known_part",
     "mean", "noise_gain", "names", "state_names", "prior", "Prior", "start_of", "Start",
-    "finite_prior", "solve_lyapunov",
+    "has_word", "finite_prior", "solve_lyapunov",
     "read_data", "Data", "series", "read_inputs", "check_stacks", "refuse_unknown",
     "keep_labels", "labels_of", "readings", "continued",
     "for_call", "replacement", "one_input", "one_measurement", "one_state",

@@ -5,6 +5,7 @@ whole polars turns its dates into counts of days.
 """
 
 import datetime
+import math
 from numbers import Number
 from typing import Any
 
@@ -16,6 +17,8 @@ from .._precision import Array
 _DATES = datetime.date | datetime.time | np.datetime64 | pd.Period
 _DURATIONS = datetime.timedelta | np.timedelta64
 _PLAIN = {float, int, np.float64}
+_SEQUENCES = {list, tuple, np.ndarray}
+_FEW = 32  # numbers, which Python checks faster than NumPy
 
 
 def column_labels(value: Any) -> list[Any] | None:
@@ -55,6 +58,8 @@ def _refuse_entry(name: str, entry: Any) -> None:
 
 def _real(name: str, array: Array) -> Array:
     """Return an array of any type as real numbers, with NaN for None, NA and masked entries."""
+    if type(array) is np.ndarray and array.dtype.kind in "biuf":
+        return array
     if array.dtype.kind in "mM" and array.size:
         _refuse_entry(name, array.flat[0])
     if isinstance(array, np.ma.MaskedArray):
@@ -87,7 +92,7 @@ def _from_rows(name: str, rows: list[Any] | tuple[Any, ...]) -> Array:
     kinds = set(map(type, rows))
     if kinds <= _PLAIN:
         return _real(name, np.array(rows))
-    if kinds <= {list, tuple, np.ndarray}:
+    if kinds <= _SEQUENCES:
         try:
             return _real(name, np.array(rows))
         except ValueError:
@@ -122,6 +127,8 @@ def numbers(name: str, value: Any, gaps: bool = False) -> Array:
     array = value if plain else _from_anything(name, value)
     if array.size == 0:
         raise ValueError(f"{name} is empty: it has shape {array.shape}")
+    if array.size <= _FEW and math.isfinite(sum(array.ravel().tolist())):
+        return array
     if not gaps or array.size < 1000:  # a long z is checked below, with no copy of its size
         if np.count_nonzero(np.isfinite(array)) == array.size:
             return array

@@ -53,7 +53,7 @@ def _axes(matrix: Any) -> _Axes | None:
 def keep_labels(model: ModelLike, **given: Any) -> None:
     """Remember the labels of those of a model's matrices that were given as pandas tables."""
     for name, value in given.items():
-        if axes := _axes(value):
+        if value is not None and (axes := _axes(value)):
             array = getattr(model, name)
             _KEPT[id(array)] = axes
             weakref.finalize(array, _KEPT.pop, id(array))

@@ -90,13 +90,13 @@ def matrix(
     if isinstance(value, (int, float)) and abs(value) < 1e300 and {rows, cols} <= {None, 1}:
         return frozen(np.array(value, float, ndmin=2))  # a fit builds many models of scalars
     given = numbers(name, value, gaps)
-    array = np.array(given, float, order="C", ndmin=2 if given.ndim == 0 else 0)
+    array = given.astype(float, "C") if given.ndim else np.array(given, float, ndmin=2)
     if (
         array.ndim not in ((2, 3) if stack else (2,))
         or rows not in (None, array.shape[-2])
         or cols not in (None, array.shape[-1])
     ):
         raise ValueError(_wrong_shape(name, given.shape, rows, cols, stack))
-    if stack and array.ndim == 2 and math.isnan(array.item(0)) and np.isnan(array).all():
+    if gaps and stack and array.ndim == 2 and math.isnan(array.item(0)) and np.isnan(array).all():
         raise ValueError(f"{name} must be finite, but holds only missing values")
     return frozen(array)

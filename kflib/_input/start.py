@@ -60,6 +60,8 @@ def _require_stationary(F: Array, inside: list[int]) -> None:
 def prior(P0: Any, F: Array) -> Prior:
     """Return P0 as a covariance if it is all numbers, and otherwise as a word or a tuple."""
     n = F.shape[-1]
+    if type(P0) is np.ndarray and P0.ndim == 2:
+        return covariance("P0", P0, n, stack=False)
     if isinstance(P0, str):
         if _entry(P0) == "stationary":
             _require_stationary(as_stack(F)[0], list(range(n)))
@@ -77,6 +79,12 @@ def prior(P0: Any, F: Array) -> Prior:
     if listed and len(P0) == n and not hasattr(next(iter(P0)), "__len__"):
         return covariance("P0", np.diag(numbers("P0", P0)), n, stack=False)
     return covariance("P0", P0, n, stack=False)
+
+
+def has_word(model: ModelLike, word: str) -> bool:
+    """Say whether P0 calls any state "diffuse", or any "stationary"."""
+    P0 = model.P0
+    return word in P0 if isinstance(P0, tuple) else isinstance(P0, str) and P0 == word
 
 
 def start_of(model: ModelLike) -> Start:
@@ -97,8 +105,10 @@ def start_of(model: ModelLike) -> Start:
 
 def finite_prior(model: ModelLike, arithmetic: Arithmetic) -> Array:
     """Return the covariance one step before z[0], with zeros for the diffuse states."""
+    if isinstance(model.P0, np.ndarray):
+        return arithmetic.round("P0", model.P0)
     start = start_of(model)
-    if not start.stationary.any():
+    if not has_word(model, "stationary"):
         return arithmetic.round("P0", start.P0)
     F, G, Q = (arithmetic.widened(as_stack(part)[0]) for part in (model.F, model.G, model.Q))
     block, G = np.ix_(start.stationary, start.stationary), G[start.stationary]
