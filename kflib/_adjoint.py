@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _forward
-from ._forward import Keep, Linked, Outcome, Setup, first_steps
+from ._forward import Group, Keep, Linked, Outcome, Setup, first_steps
 from ._input import Data, finite_prior, has_word, solve_lyapunov, start_of
 from ._precision import Array, Number
 from ._trees import Tree, tree_map
@@ -203,8 +203,8 @@ def _group_gradient(
 def differentiate(
     setup: Setup,
     data: Data,
+    groups: list[Group],
     burn: int,
-    memory_limit: float,
     names: Set[str],
     slope: bool = True,
     wary: bool = True,
@@ -218,7 +218,7 @@ def differentiate(
     undetermined = []
     keep = Keep.LINKS if names & _NEED_LINKS else Keep.COVARIANCE
     with setup.threads(), np.errstate(all="ignore"):
-        for linked in _forward.linked_pass(setup, data, memory_limit, keep, wary):
+        for linked in _forward.linked_pass(setup, data, groups, keep, wary):
             whole = _forward.outcome(setup, linked, data.z.shape[1])
             burnt = _forward.outcome(setup, linked, burn) if burn else None
             loglik += whole.loglik - (burnt.loglik if burnt else 0)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._fit import Build, Objective, Parameters, rescaled, search
-from ._forward import MEMORY_LIMIT, make_setup
+from ._forward import MEMORY_LIMIT, linked_groups, make_setup
 from ._input import numbers, read_data
 from ._precision import Array, Precision, frozen
 from .model import Model
@@ -106,7 +106,9 @@ def fit(
         setup = make_setup(parameters.first, "sr-kf", precision, recondition, engine)
         data = read_data(parameters.first, z, u, burn)
         setup = setup._replace(keep_noises=True).for_work(data, passes=100)  # 3 for each gradient
-        objective = Objective(parameters, setup, data, burn, memory_limit)
+        objective = Objective(
+            parameters, setup, data, linked_groups(setup, data, memory_limit), burn
+        )
         point, status, message, stderr = search(objective, rescaled(objective, objective.start()))
         model = build(point.theta.copy())
     if status != "not converged":

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from ._adjoint import MATRICES, differentiate
-from ._forward import MEMORY_LIMIT, make_setup
+from ._forward import MEMORY_LIMIT, linked_groups, make_setup
 from ._input import read_data
 from ._precision import Array, Number, Precision
 from .model import Model
@@ -39,4 +39,5 @@ def loglik_grad(
     setup = make_setup(model, "sr-kf", precision, recondition, engine)
     data = read_data(model, z, u, burn)
     names = {name for name in MATRICES if getattr(model, name) is not None}
-    return differentiate(setup.for_work(data, passes=3), data, burn, memory_limit, names)
+    setup = setup.for_work(data, passes=3)
+    return differentiate(setup, data, linked_groups(setup, data, memory_limit), burn, names)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import kflib
 from kflib._adjoint import MATRICES, differentiate
-from kflib._forward import make_setup
+from kflib._forward import linked_groups, make_setup
 from kflib._input import read_data
 
 
@@ -48,6 +48,8 @@ def test_each_matrix_alone_has_its_share_of_the_whole_gradient(words, burn, runs
     loglik, whole = kflib.loglik_grad(model, z, u=u, burn=burn)
     setup, data = make_setup(model, "sr-kf", "float64", False, engine), read_data(model, z, u)
     for name in MATRICES:
-        found, gradient = differentiate(setup, data, burn, np.inf, {name})
+        found, gradient = differentiate(
+            setup, data, linked_groups(setup, data, np.inf), burn, {name}
+        )
         assert found == pytest.approx(loglik, 1e-10) and list(gradient) == [name]
         assert_allclose(gradient[name], whole[name], 1e-7, 1e-9 * abs(whole[name]).max())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._adjoint import Gradient, differentiate
-from .._forward import Setup
+from .._forward import Group, Setup
 from .._input import Data
 from .._precision import Array, Number
 from ..model import Model
@@ -26,8 +26,8 @@ class Objective(NamedTuple):
     parameters: Parameters
     setup: Setup
     data: Data
+    groups: list[Group]
     burn: int
-    memory_limit: float
 
     @property
     def eps(self) -> float:
@@ -53,7 +53,7 @@ class Objective(NamedTuple):
 
     def _differentiate(self, model: Model, slope: bool, wary: bool) -> tuple[Number, Gradient]:
         setup, names = self.setup._replace(model=model), frozenset(self.parameters.entered)
-        return differentiate(setup, self.data, self.burn, self.memory_limit, names, slope, wary)
+        return differentiate(setup, self.data, self.groups, self.burn, names, slope, wary)
 
     def loglik(self, model: Model, wary: bool) -> float:
         """Return a model's log-likelihood and, if ``wary``, give the filter's warnings."""

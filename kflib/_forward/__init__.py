@@ -19,12 +19,14 @@ from .blocks import NEEDS_NOISE
 from .evidence import at_mean, shortest, spread
 from .fields import Estimated, standard_deviations
 from .filtered import warn_of_undetermined
+from .groups import Group
 from .history import History, filter_history
 from .likelihood import total_loglik
 from .linked import (
     Linked,
     Outcome,
     first_steps,
+    linked_groups,
     linked_history,
     linked_pass,
     outcome,
@@ -39,6 +41,6 @@ __all__ = [
     "Setup", "make_setup", "require_memory", "MEMORY_LIMIT", "NEEDS_NOISE",
     "filter_history", "total_loglik", "History", "Estimated", "Marginal", "standard_deviations",
     "linked_pass", "linked_history", "Linked", "Outcome", "outcome", "with_hindsight",
-    "first_steps", "Keep", "scan", "live_watch",
+    "linked_groups", "Group", "first_steps", "Keep", "scan", "live_watch",
     "at_mean", "spread", "shortest", "warn_of_undetermined", "live",
 ]  # fmt: skip

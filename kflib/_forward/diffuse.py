@@ -27,14 +27,10 @@ class Ignorance(NamedTuple):
     """What is known of the diffuse states β after some steps."""
 
     injection: Array  # (n, d): the states at the time of z[0] are finite ones plus injection @ β
+    units: Array  # what β is counted in: the injection's entries
     T: Array
     unseen: Unseen
     posterior: Posterior
-
-    @property
-    def units(self) -> Array:
-        """What β is counted in."""
-        return self.injection.sum(axis=0)
 
 
 def total_ignorance(setup: Setup, runs: int) -> Ignorance | None:
@@ -53,7 +49,8 @@ def _ignorance(
     d = injection.shape[1]
     T = zeros(d, d + runs, injection)
     unknown = Posterior(T[:, d:], T[:, :d], T[0, d:], T[0, 0], eye(d, T))
-    return Ignorance(injection, T, nothing_seen(np.array(diffuse), np.array(units)), unknown)
+    unseen = nothing_seen(np.array(diffuse), np.array(units))
+    return Ignorance(injection, injection.sum(axis=0), T, unseen, unknown)
 
 
 def with_columns(array: Array, d: int) -> Array:
@@ -112,7 +109,7 @@ def learn(setup: Setup, known: Ignorance, absorbed: Absorbed, unseen: Unseen) ->
     old, new = known.posterior, posterior(T, unseen, known.units, setup.arithmetic)
     squares = misfit + (new.misfit - old.misfit)
     share = -squares / 2 + (new.log_mass - old.log_mass)
-    return Lesson(Ignorance(known.injection, T, unseen, new), squares, share)
+    return Lesson(Ignorance(known.injection, known.units, T, unseen, new), squares, share)
 
 
 def stepwise(given: dict[str, Array], steps: int) -> Iterator[tuple[Array, Array]]:

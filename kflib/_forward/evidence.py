@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._precision import Arithmetic, Array
-from ..linalg import eye, invert_upper, stack, triangularize
+from ..linalg import eye, invert_upper, stack, triangularize, zeros
 from .unseen import Unseen
 
 
@@ -40,11 +40,12 @@ def absorb(T: Array, white: Array) -> Absorbed:
     """Add whitened innovations to the least-squares problem."""
     d, columns = T.shape
     rows_at_once = len(white) if columns < d + 32 else d + 32  # QR of a wide array costs rows²
-    misfit = 0 * T[0, d:]
+    misfit = zeros(1, columns - d, T)[0]
     for first in range(0, len(white), rows_at_once):
-        post = triangularize(stack(T, white[first : first + rows_at_once]))
-        T = post[:d]
-        misfit = misfit + (post[d:, d:] ** 2).sum(axis=0)
+        rows = white[first : first + rows_at_once]
+        post = triangularize(stack(T, rows) if T[0, 0] else stack(rows, T))  # 0 is a poor pivot
+        T, left = post[:d], post[d:, d:].T
+        misfit = misfit + np.vecdot(left, left)
     return Absorbed(T, misfit)
 
 
@@ -59,6 +60,11 @@ def has_full_rank(T: Array, blurred: bool, arithmetic: Arithmetic) -> bool:
     return bool(condition * arithmetic.eps ** (0.5 if blurred else 0.25) < 1)
 
 
+def _log_mass(sharpness: Array, arithmetic: Arithmetic) -> Array:
+    """Return the logarithm of a Gaussian integral, given one over each of its widths."""
+    return len(sharpness) * arithmetic.log_2pi / 2 - arithmetic.log(abs(sharpness)).sum()
+
+
 def posterior(T: Array, unseen: Unseen, units: Array, arithmetic: Arithmetic) -> Posterior:
     """Solve the least-squares problem, for β counted in ``units``.
 
@@ -66,24 +72,22 @@ def posterior(T: Array, unseen: Unseen, units: Array, arithmetic: Arithmetic) ->
     the product of the r nonzero singular values of T, in the user's units.
     """
     d, r = len(T), len(T) - unseen.size
-    order = np.arange(d)
-    if 0 < r < d:
-        order = unseen.order()
-        T = triangularize(np.concatenate([T[:, order], T[:, d:]], axis=1))
-    seen, free = order[:r], order[r:]
+    if r == d:
+        root, log_mass = invert_upper(T[:, :d]), _log_mass(T.diagonal() / units, arithmetic)
+        no_misfit = zeros(1, T.shape[1] - d, T)[0]
+        return Posterior(-root @ T[:, d:], root, no_misfit, log_mass, T[:, :0])
 
-    root = 0 * eye(d, T)
-    flat = eye(d, T)[:, free]
-    log_volume = arithmetic.log(abs(T.diagonal()[:r]) / units[seen]).sum()
+    root, flat, log_mass = 0 * eye(d, T), eye(d, T), arithmetic.cast(0)
     if r:
+        order = unseen.order()
+        seen, free = order[:r], order[r:]
+        T = triangularize(np.concatenate([T[:, order], T[:, d:]], axis=1))
         root[seen, :r] = invert_upper(T[:r, :r])
-    if 0 < r < d:
-        flat = flat - root[:, :r] @ T[:r, r:d]
-        in_user_units = units[:, None] * flat / units[free]
-        log_volume += arithmetic.log(abs(triangularize(in_user_units).diagonal())).sum()
-
+        flat = flat[:, free] - root[:, :r] @ T[:r, r:d]
+        in_user_units = triangularize(units[:, None] * flat / units[free])
+        log_mass = _log_mass(T.diagonal()[:r] / units[seen], arithmetic)
+        log_mass -= arithmetic.log(abs(in_user_units.diagonal())).sum()
     misfit = (T[r:, d:] ** 2).sum(axis=0)
-    log_mass = r * arithmetic.log_2pi / 2 - log_volume
     return Posterior(-root @ T[:, d:], root, misfit, log_mass, flat)
 
 

@@ -14,7 +14,7 @@ from .blocks import read_block
 from .diffuse import Ignorance, stepwise
 from .evidence import absorb
 from .groups import Group
-from .loop import Keep, Record, State, advance, begin, log_normalizers
+from .loop import Keep, Record, State, advance, begin
 from .setup import Setup
 
 
@@ -63,9 +63,7 @@ def _learn_stepwise(setup: Setup, known: Ignorance, record: Record) -> tuple[Ign
         )
         after.append(_belief(known, H))
         shares.append(share)
-    normalizers = log_normalizers(setup.arithmetic, record.trace.scales, observed)
-    terms = np.array(shares) - normalizers[:, None]
-    record = record._replace(terms=terms)
+    record = record._replace(terms=np.array(shares) - record.normalizers[:, None])
     beliefs = (Belief(*map(np.array, zip(*each, strict=True))) for each in (before, after))
     return known, Stretch(record, *beliefs)
 

@@ -20,12 +20,12 @@ from .fields import Estimated
 from .filtered import Belief, divide, warn_of_undetermined
 from .groups import Group, by_pattern
 from .history import History, Piece
-from .loop import Keep, Record, advance, begin, log_normalizers
+from .loop import Keep, Record, advance, begin
 from .marginals import Marginal
 from .setup import Setup, require_memory
 from .twin import Account
 from .unseen import Unseen
-from .watch import Watch
+from .watch import Watch, may_have_broken
 
 
 class Linked(NamedTuple):
@@ -93,8 +93,7 @@ def outcome(setup: Setup, linked: Linked, steps: int) -> Outcome:
     absorbed = absorb(start.T, white)
     unseen = _unseen_after(setup, record.block.given, observed, start.unseen, absorbed.T)
     known, _, shares = diffuse.learn(setup, start, absorbed, unseen)
-    normalizers = log_normalizers(setup.arithmetic, record.trace.scales[:steps], observed)
-    return Outcome(steps, (shares - normalizers.sum()).sum(), known)
+    return Outcome(steps, (shares - record.normalizers[:steps].sum()).sum(), known)
 
 
 def hindsight(setup: Setup, record: Record, known: Ignorance) -> Belief:
@@ -129,25 +128,26 @@ def _watch(setup: Setup, data: Data, group: Group, keep: Keep, job: Job, wary: b
     return Watch(setup, data.z.shape[1], redo, wary)
 
 
-def _groups(setup: Setup, data: Data, memory_limit: float) -> list[Group]:
+def linked_groups(setup: Setup, data: Data, memory_limit: float) -> list[Group]:
+    """Divide the runs into groups, unless their records would take too much memory."""
     patterns = by_pattern(data.z)
     require_memory(setup, data, memory_limit, len(patterns))
     return divide(setup, data, patterns, Keep.LINKS)
 
 
-@np.errstate(all="ignore")
 def linked_pass(
-    setup: Setup, data: Data, memory_limit: float, keep: Keep, wary: bool
+    setup: Setup, data: Data, groups: list[Group], keep: Keep, wary: bool
 ) -> list[Linked]:
-    """Run `sr-kf` over each group. Raise at a breakdown and, if ``wary``, warn of roundoff."""
-    passes, verdicts = [], []
-    for group in _groups(setup, data, memory_limit):
-        linked = _linked(setup, data, group, keep)
-        watch = _watch(setup, data, group, keep, _filtered, wary)
-        if watch.minds(linked.record):
+    """Run `sr-kf` over each group. Raise at a breakdown and, if ``wary``, warn of roundoff.
+
+    Call it with NumPy's floating-point warnings off.
+    """
+    passes, verdicts = [_linked(setup, data, group, keep) for group in groups], []
+    for group, linked in zip(groups, passes, strict=True):
+        if wary or may_have_broken(linked.record):
+            watch = _watch(setup, data, group, keep, _filtered, wary)
             watch.see(Account.of(_filtered(setup, linked)))
-        passes.append(linked)
-        verdicts.append(watch.verdict)
+            verdicts.append(watch.verdict)
     report(setup.form.name, verdicts)
     return passes
 
@@ -156,7 +156,7 @@ def linked_pass(
 def linked_history(setup: Setup, data: Data, memory_limit: float, job: Job) -> History:
     """Make estimates of each group's links. Raise at a breakdown, and warn of roundoff in them."""
     pieces, verdicts = [], []
-    for group in _groups(setup, data, memory_limit):
+    for group in linked_groups(setup, data, memory_limit):
         piece = job(setup, _linked(setup, data, group, Keep.LINKS, may_collapse=True))
         watch = _watch(setup, data, group, Keep.LINKS, job, wary=True)
         watch.see(Account.of(piece))

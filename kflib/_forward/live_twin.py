@@ -76,7 +76,8 @@ def branch(setup: Setup, now: Live) -> LiveTwin:
     if now.known:
         start = live.start(twin)
         assert start.known
-        known = start.known._replace(injection=start.known.injection * TWIN_SCALE)
+        injection, units = start.known.injection * TWIN_SCALE, start.known.units * TWIN_SCALE
+        known = start.known._replace(injection=injection, units=units)
         return LiveTwin(twin, start._replace(known=known))
     S = twin.arithmetic.widened(kept(setup.form, now.P))
     S = S if setup.form.root else psd_factor(S)

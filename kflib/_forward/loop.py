@@ -41,6 +41,7 @@ class Record(NamedTuple):
     S: Array  # what is `kept` of each covariance; empty under Keep.NOTHING
     links: list[Array]  # A, E, C and L of `links`, under Keep.LINKS
     terms: Array  # (steps, runs), of the log-likelihood
+    normalizers: Array  # (steps,), the part of those that is free of the data, negated
 
     def before(self, setup: Setup) -> tuple[Array, Array]:
         """Return the estimates, and what is kept of the covariances, as each step began."""
@@ -68,7 +69,7 @@ def begin(setup: Setup, columns: int) -> State:
 def log_normalizers(arithmetic: Arithmetic, scales: Array, observed: Array) -> Array:
     """Return ½ ln det 2πRe at each step, the part of equation (25) that is free of the data."""
     logs = arithmetic.log(abs(scales)) + observed * (arithmetic.log_2pi / 2)
-    return np.einsum("kj->k", logs)  # faster than sum, over a short axis
+    return logs[:, 0] if logs.shape[1] == 1 else np.einsum("kj->k", logs)  # faster than sum
 
 
 def advance(setup: Setup, state: State, block: Block, keep: Keep) -> tuple[State, Record]:
@@ -93,11 +94,12 @@ def advance(setup: Setup, state: State, block: Block, keep: Keep) -> tuple[State
         check_trace(setup.form, Trace(*(part[0] for part in trace)), state.x, m)
     S = history[0] if history else np.empty(0)
 
+    normalizers = log_normalizers(setup.arithmetic, trace.scales, sensors.observed)
     terms = np.einsum("kjr,kjr->kr", trace.white, trace.white)
     terms *= -0.5
-    terms -= log_normalizers(setup.arithmetic, trace.scales, sensors.observed)[:, None]
+    terms -= normalizers[:, None]
     if block.left_out is not None:
         terms += block.left_out
 
-    record = Record(state, block, trace, S, history[1:], terms)
+    record = Record(state, block, trace, S, history[1:], terms, normalizers)
     return State(state.step + steps, x, P), record

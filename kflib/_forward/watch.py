@@ -59,6 +59,11 @@ def _finite(record: Record) -> bool:
     return bool(abs(record.terms.sum() + trace.x[last].sum() + trace.var.sum()) < np.inf)
 
 
+def may_have_broken(record: Record) -> bool:
+    """Say whether a block needs to be seen by a watch that looks only for breakdowns."""
+    return bool(np.count_nonzero(record.block.sensors.perfect)) or not _finite(record)
+
+
 def estimate(setup: Setup, account: Account) -> float:
     """Return the sum of the estimates for a run of one block."""
     floors = _yardstick(setup, account.record, bool(account.record.block.sensors.perfect.any()))
@@ -88,11 +93,6 @@ class Watch:
         self._extremes: Extremes | None = None
         self._twin: Twin | None = None
         self._perfect = False  # whether a sensor without noise has reported
-
-    def minds(self, record: Record) -> bool:
-        """Say whether a block needs to be seen at all."""
-        perfect = bool(np.count_nonzero(record.block.sensors.perfect))
-        return self._wary or perfect or not _finite(record)
 
     def see(self, account: Account) -> None:
         """Judge the next block."""
