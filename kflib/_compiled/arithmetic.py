@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 
 from llvmlite import ir
 
-from .code import INT32, Chunk, Code, Index, Value
+from .code import INT32, Chunk, Code, Index, Value, Variable
 from .views import Key, View
+
+_BAND = 16  # rows
 
 
 def _entries(code: Code, shape: tuple[int, ...], key: Key = ()) -> Iterator[Key]:
@@ -40,26 +42,52 @@ def vecdot(code: Code, out: View, a: View, b: View) -> None:
         out[key] = code.sum(0, code.size(terms), factors, width, most=terms)
 
 
-def gemm(code: Code, out: View, a: View, b: View) -> None:
-    """Multiply by BLAS. Fortran sees the transposes, and so computes out' = b' a'."""
+def _leading_zeros(code: Code, A: View, first: Index, last: Index) -> Value:
+    """Count, in whole chunks, the columns of zeros that some rows begin with. One is left over."""
+    zeros = Variable(code.index((A.shape[1] - 1) & -code.width))
+    for i in code.range(first, last):
+        for chunk in code.chunks(0, zeros.value, code.width):
+            with code.when(A[i, chunk].differs(0)):
+                zeros.value = code.least(zeros.value, chunk.start)
+    return zeros.value
+
+
+def _call_gemm(
+    code: Code, out: View, a: View, b: View, first: Index, last: Index, skipped: Index
+) -> None:
+    """Fill some rows of a b, less the first terms. Fortran sees transposes, so out' = b' a'."""
 
     def by_reference(llvm: ir.Value) -> ir.Value:
         slot = code.allocate(llvm.type)
         code.builder.store(llvm, slot)
         return slot
 
-    def integer(size: int) -> ir.Value:
-        return by_reference(code.builder.trunc(code.index(code.size(size)).llvm, INT32))
+    def integer(size: Index) -> ir.Value:
+        return by_reference(code.builder.trunc(code.index(size).llvm, INT32))
 
-    def matrix(M: View) -> tuple[ir.Value, ir.Value]:
-        return M.pointer(), integer(M.place.strides[0])
+    def matrix(M: View, *corner: Index) -> tuple[ir.Value, ir.Value]:
+        return M.pointer(corner), integer(code.size(M.place.strides[0]))
 
-    (rows, inner), cols = a.shape, b.shape[1]
+    inner, cols = map(code.size, b.shape)
     plain = by_reference(ir.IntType(8)(ord("N")))
     one, zero = by_reference(code.real(1)), by_reference(code.real(0))
-    sizes = integer(cols), integer(rows), integer(inner)
-    arguments = [plain, plain, *sizes, one, *matrix(b), *matrix(a), zero, *matrix(out)]
+    sizes = integer(cols), integer(last - first), integer(inner - skipped)
+    factors = *matrix(b, skipped, 0), *matrix(a, first, skipped)
+    arguments = [plain, plain, *sizes, one, *factors, zero, *matrix(out, first, 0)]
     code.call("kflib_sgemm" if code.itemsize == 4 else "kflib_dgemm", ir.VoidType(), arguments)
+
+
+def gemm(code: Code, out: View, a: View, b: View) -> None:
+    """Multiply by BLAS. A large a that turns out triangular goes in bands, without their zeros."""
+    n = a.shape[0]
+    if a.shape != (n, n) or n < 2 * _BAND:
+        _call_gemm(code, out, a, b, 0, code.size(n), skipped=0)
+        return
+    triangular = _leading_zeros(code, a, n - 1, n) > n // 2
+    height = code.where(triangular, code.index(_BAND), n)
+    for first in code.range(0, n, height):
+        last = code.least(first + height, n)
+        _call_gemm(code, out, a, b, first, last, _leading_zeros(code, a, first, last))
 
 
 KERNELS: dict[str, Callable[..., None]] = {

@@ -229,11 +229,12 @@ class Code:
         """Run a block if the condition holds anywhere."""
         return self.builder.if_then(self.any(condition).llvm)
 
-    def range(self, first: Index, last: Index, step: int = 1) -> Iterator[Index]:
+    def range(self, first: Index, last: Index, step: Index = 1) -> Iterator[Index]:
         """Loop from ``first`` up to, but not including, ``last``."""
-        if isinstance(first, int) and isinstance(last, int) and last - first <= step:
-            yield from range(first, last, step)
-            return
+        if isinstance(first, int) and isinstance(last, int) and isinstance(step, int):
+            if last - first <= step:
+                yield from range(first, last, step)
+                return
         counter = Variable(self.index(first))
         test, body, after = (self.builder.append_basic_block() for _ in range(3))
         self.builder.branch(test)

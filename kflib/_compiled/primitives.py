@@ -1,11 +1,28 @@
 """`kflib.linalg` for stand-in arrays: which kernels to call, on which arrays."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .program import chunk_width
 from .tracing import Traced, Tracer
 
 _LARGE = 16  # columns, above which it pays to prepare a matrix before factoring it
+_BANDS = 3  # more would save little, and each takes time to compile
+_BANDED_FROM = 32  # states more than sensors
+
+
+def _bordered_triangle(A: Traced) -> tuple[Traced, Traced, Traced] | None:
+    """Return the blocks of [corner 0; border S], if S is triangular and large beside the corner."""
+    rows = [[block for _, block in row.parts] for _, row in A.parts]
+    if [len(row) for row in rows] != [2, 2]:
+        return None
+    (corner, zeros), (border, S) = rows
+    m, n = len(corner), len(S)
+    shapes = A.shape, corner.shape, zeros.shape, border.shape, S.shape
+    fits = shapes == ((m + n, m + n), (m, m), (m, n), (n, m), (n, n))
+    large = n - m >= _BANDED_FROM
+    return (corner, border, S) if fits and large and zeros.is_zero and S.is_upper else None
 
 
 class LinalgTracer(Tracer):
@@ -37,15 +54,43 @@ class LinalgTracer(Tracer):
             [each if each.varying or len(each) < 2 else self.triangularize(each) for each in blocks]
         )
 
-    def triangularize(self, A: Traced) -> Traced:
+    def _householder(self, A: Traced) -> Traced:
         rank, cols = min(A.shape), A.shape[1]
-        if A.varying and cols > _LARGE:
-            A = self._with_constant_rows_reduced(A)
         scratch = self._scratch(A)
         width = self._width(cols)
         T = self.new((rank, scratch.shape[1]), A)
         self.call("householder", [T], scratch, self.new((width + 1, width)))
         return T[:, :cols]
+
+    def _by_bands(self, corner: Traced, border: Traced, S: Traced) -> Traced:
+        """Triangularize [corner 0; border S], for an upper triangular S.
+
+        Taken whole, the border would fill S in. So the top rows absorb S in bands, from the bottom
+        up. They are then zero to the left of each band's triangle, and those zeros are left out.
+        """
+        n, m = border.shape
+        T, top = self.new((m + n, m + n), corner, border, S), corner
+        edges = [n * k // _BANDS for k in range(_BANDS + 1)]
+        for first, last in reversed(list(pairwise(edges))):
+            gap = self.lift(np.zeros((m, last - first)))
+            above = self.concatenate([top[:, :m], gap, top[:, m:]], axis=1)
+            band = self.concatenate([border[first:last], S[first:last, first:]], axis=1)
+            post = self._householder(self.concatenate([above, band]))
+            top, rows = post[:m], T[m + first : m + last]
+            self.fill(rows[:, : m + first], self.lift(0))
+            self.fill(rows[:, m + first :], post[m:, m:])
+        self.fill(T[:m], top)
+        return T
+
+    def triangularize(self, A: Traced) -> Traced:
+        if A.varying and (blocks := _bordered_triangle(A)):
+            T = self._by_bands(*blocks)
+        elif A.varying and A.shape[1] > _LARGE:
+            T = self._householder(self._with_constant_rows_reduced(A))
+        else:
+            T = self._householder(A)
+        T.is_upper = True
+        return T
 
     def jacobi(self, A: Traced) -> tuple[Traced, Traced, Traced]:
         rows, cols = A.shape

@@ -46,6 +46,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         self.shape: tuple[Any, ...] = tuple("runs" if n == RUNS else n for n in layout.shape)
         #: What it was concatenated from, and where each part went.
         self.parts: list[tuple[tuple[slice, ...], Traced]] = []
+        #: Whether it is known to be all zeros, and to be upper triangular. Its views are not.
+        self.is_zero = self.is_upper = False
 
     def place(self, shape: Shape | None = None) -> Place:
         """Say where the entries are, after broadcasting to any ``shape``."""
@@ -149,7 +151,9 @@ class Tracer:
             _refuse(f"the constant {value!r}")
         buffer = Buffer(CONSTANTS, len(self.constants))
         self.constants += array.ravel().tolist()
-        return self.at(buffer, array.shape, varying=False)
+        constant = self.at(buffer, array.shape, varying=False)
+        constant.is_zero = not array.any()
+        return constant
 
     def call(self, kernel: str, results: Sequence[Traced], *others: Traced | Place) -> None:
         """Write down a kernel's call: in the loop if its results vary, or else before it."""

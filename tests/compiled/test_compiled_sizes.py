@@ -77,3 +77,66 @@ def test_small_rows_keep_their_digits_in_a_large_array(shape):
     expected = linalg.triangularize(A[::-1])  # with the large rows first, no pivoting is needed
     for triangularize in linalg.triangularize, calling.compiled(linalg.triangularize, A):
         assert_allclose(abs(triangularize(A)), abs(expected), rtol=1e-8)
+
+
+@pytest.mark.parametrize("n", [32, 45])
+@pytest.mark.parametrize("dtype, tolerance", [(np.float64, 1e-13), (np.float32, 1e-4)])
+def test_a_product_skips_only_zeros(n, dtype, tolerance):
+    rng = np.random.default_rng(0)
+    full, B = rng.normal(size=(2, n, n)).astype(dtype)
+    times_B = calling.compiled(lambda A: A @ B, full)
+    stray = np.triu(full)
+    stray[n - 10, 3] = 1
+    for A in full, np.triu(full), np.tril(full), stray, np.triu(full, 20), 0 * full:
+        assert_allclose(times_B(A), A @ B, atol=tolerance)
+    stray[n - 10, 3] = np.nan
+    assert np.isnan(times_B(stray)).any(axis=1).tolist() == [i == n - 10 for i in range(n)]
+
+
+def bordered(A, m, gap=0.0):
+    """Triangularize an array shaped like that of an update, whose parts are cut out of A."""
+    S = linalg.triangularize(A[m:, m:])
+    corner = np.full((m, len(S)), gap)
+    return linalg.triangularize(linalg.block([A[:m, :m], corner], [A[m:, :m], S]))
+
+
+def factorizations(function, size):
+    def step(carry, A):
+        return carry, function(A)
+
+    slot = building.Slot((size, size), varying=True)
+    program, _, _ = building.trace((step,), (), slot, np.dtype(float), False, 1)
+    return sum(operation.kernel == "householder" for operation in program.body)
+
+
+def test_only_a_large_triangle_under_zeros_goes_in_bands():
+    assert factorizations(lambda A: bordered(A, 3), 40) == 1 + 3
+    assert factorizations(lambda A: bordered(A, 3), 20) == 1 + 1
+    assert factorizations(lambda A: bordered(A, 3, gap=1.0), 40) == 1 + 1
+
+
+def test_a_triangle_in_bands_on_awkward_matrices():
+    m, rng = 3, np.random.default_rng(0)
+    full = np.triu(rng.normal(size=(40, 40)))
+    full[m:, :m] = rng.normal(size=(37, m))
+    in_bands = calling.compiled(lambda A: bordered(A, m), full)
+    no_noise, unseen, singular = full.copy(), full.copy(), full.copy()
+    no_noise[:m] = 0
+    unseen[:m] = unseen[10:, :m] = 0  # the lower bands then have nothing to pivot on
+    singular[20:] = 0
+    for A in full, no_noise, unseen, singular, 0 * full:
+        found, expected = in_bands(A), bordered(A, m)
+        assert not np.tril(found, -1).any()
+        assert_allclose(found.T @ found, expected.T @ expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("prior", [1, 1e30])
+def test_a_large_regression_in_bands_is_least_squares(prior):
+    n, m, rng = 36, 2, np.random.default_rng(0)
+    H, z = rng.normal(size=(40, m, n)), rng.normal(size=(40, m))
+    model = kflib.Model(F=np.eye(n), Q=np.zeros((n, n)), H=H, R=np.eye(m), P0=prior * np.eye(n))
+    found = kflib.filter(model, z, method="sr-kf", engine="numba")
+    A = H.reshape(-1, n)
+    P = np.linalg.inv(A.T @ A + np.eye(n) / prior)
+    assert_allclose(found.x[-1], P @ A.T @ z.ravel(), atol=1e-11)
+    assert_allclose(found.P[-1], P, atol=1e-11)
