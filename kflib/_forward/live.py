@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,11 +92,13 @@ class Found(NamedTuple):
     freedom: int  # of those squares
 
 
+@_quietly
 def _predict(form: Form, F: Array, G: Array, Q: Tree, x: Array, P: Tree, Bu: Tree) -> Tree:
     P_pred = form.predict(P, F, G, Q)
     return moved(x, F, Bu), P_pred, variances(form, P_pred)
 
 
+@_quietly
 def _update(form: Form, H: Array, R: Tree, x: Array, P: Tree, z: Array) -> Tree:
     e = z - H @ x
     new = form.update(P, e, H, R)
@@ -122,11 +124,6 @@ def _on_one_thread(setup: Setup, function: Callable[..., Tree], *arguments: Tree
         return function(*arguments)
 
 
-@_quietly
-def _silenced(function: Callable[..., Tree], *arguments: Any) -> Tree:
-    return function(*arguments)
-
-
 def _runner(
     setup: Setup, live: Live, function: Callable[..., Tree], matrices: Tree, given: Tree
 ) -> Run:
@@ -135,8 +132,8 @@ def _runner(
         record, example = Trace if function is _update else None, (live.x, live.P, given)
         return compiler().Prepared((function, setup.form), record, matrices, example).run
     if isinstance(setup.threads(), nullcontext):
-        return partial(_silenced, function, setup.form, *matrices)
-    return partial(_silenced, _on_one_thread, setup, function, setup.form, *matrices)
+        return partial(function, setup.form, *matrices)
+    return partial(_on_one_thread, setup, function, setup.form, *matrices)
 
 
 def _stacked(given: Matrices) -> Matrices:

@@ -82,7 +82,7 @@ def refuse_unknown(name: str, matrix: Array | None, z: Array) -> None:
 
     z has shape (m,), (steps, m) or (runs, steps, m). A stack may go on beyond its steps.
     """
-    if matrix is None or not np.isnan(matrix).any():
+    if matrix is None or not np.count_nonzero(np.isnan(matrix)):
         return
     read = ~np.isnan(np.array(z, float, ndmin=3)).all(axis=0)
     stack = as_stack(matrix, slice(len(read)))
