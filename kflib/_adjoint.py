@@ -102,7 +102,7 @@ def _backward(setup: Setup, linked: Linked, outcome: Outcome) -> _Slopes:
         values = np.concatenate([belief.mean, root], axis=1)
         per_run = [_evaluated(each, values) for each in per_run]
     inputs = tuple(per_run), tuple(shared)
-    if outcome.steps * segments < len(trace.x):
+    if segments > 1:  # a single series needs no cut, as the scan stops short
         inputs = tree_map(lambda stack: first_steps(stack, outcome.steps, segments), inputs)
 
     n, columns, carried = trace.x.shape[1], per_run[0].shape[2], 2 if record.links else 1

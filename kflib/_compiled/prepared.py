@@ -13,7 +13,7 @@ from .program import Stretch
 def _one_step(function: Step, carry: Tree, inputs: Tree) -> tuple[Tree, Tree]:
     matrices, given = inputs
     x, P, notes = function[0](*function[1:], *matrices, *carry, given)
-    return (x, P), tuple(notes) if isinstance(notes, tuple) else notes
+    return (x, P), notes
 
 
 def _store(buffer: Tree, argument: Tree) -> None:
@@ -25,25 +25,23 @@ def _store(buffer: Tree, argument: Tree) -> None:
 
 
 class Prepared:
-    """``function(*matrices, x, P, given)``, compiled for arguments shaped as in ``example``.
+    """``function(*matrices, x, P, given)``, compiled for arguments shaped like these.
 
-    The function returns x, P and its notes, which are one array or else a ``record`` of arrays.
+    The function returns the next x and P, and a tree of notes.
     A `Prepared` has buffers of its own, so two threads may not run one at the same time.
     """
 
-    def __init__(self, function: Step, record: type | None, matrices: Tree, example: Tree) -> None:
-        x, P, given = example
+    def __init__(self, function: Step, matrices: Tree, x: Array, P: Tree, given: Tree) -> None:
         dtype = working_type(x)
         trees = (x, P), (matrices, given)
         slots = tree_map(lambda array: Slot(array.shape), trees)
         routine = build((_one_step, function), *slots, dtype, False, 1)
         buffers = tree_map(lambda array: np.array(array, dtype, order="C"), trees)
         (self._x, self._P), (self._matrices, self._given) = buffers
-        self._function, self._record, self._run = function, record, routine.run
-        notes = tree_map(lambda slot: np.empty(slot.shape, dtype), routine.outputs)
-        self._notes = record(*notes) if record else notes
+        self._function, self._run = function, routine.run
+        self._notes = tree_map(lambda slot: np.empty(slot.shape, dtype), routine.outputs)
         own = np.array(Stretch(), np.int64), routine.new_workspace(1), routine.constants
-        self._arrays = (*own, *leaves((buffers, notes)))
+        self._arrays = (*own, *leaves((buffers, self._notes)))
 
     def run(self, x: Array, P: Tree, given: Array | None) -> tuple[Array, Tree, Tree]:
         """Return the next x and P as fresh arrays, and notes that the next run overwrites."""
@@ -56,4 +54,4 @@ class Prepared:
 
     def __reduce__(self) -> tuple[Any, ...]:
         example = tree_map(np.zeros_like, (self._x, self._P, self._given))
-        return Prepared, (self._function, self._record, self._matrices, example)
+        return Prepared, (self._function, self._matrices, *example)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._precision import Array
 from .._trees import Tree, tree_map
-from .building import Routine, Slot, Step, build, with_runs, working_type
+from .building import Routine, Slot, Step, build, leaves, with_runs, working_type
 from .program import RUNS, Stretch
 from .tracing import Shape
 
@@ -41,11 +41,6 @@ def _describe(parts: Tree, slot_for: Callable[[Shape], Slot], arrays: list[Array
     return tuple(slots)
 
 
-@lru_cache(256)
-def _output_shapes(slots: tuple[Slot, ...], steps: int, runs: int) -> list[Shape]:
-    return [(steps, *(runs if n == RUNS else n for n in slot.shape)) for slot in slots]
-
-
 def _for_any_runs(slots: Tree, runs: int) -> Tree:
     def general(slot: Slot) -> Slot:
         return _slot((*slot.shape[:-1], RUNS), slot.varying) if slot.shape[-1:] == (runs,) else slot
@@ -74,6 +69,37 @@ def _stretches(routine: Routine, runs: int, length: int, segments: int) -> Itera
             yield Stretch(runs, length, first_series, last_series, first_step, last_step)
 
 
+class _Plan(NamedTuple):
+    """All that the shapes of a scan's arguments settle."""
+
+    routine: Routine
+    runs: int
+    outputs: list[Shape]
+    stretches: Array  # a row for each
+
+
+@lru_cache(64)
+def _plan(
+    step: Step, slots: Tree, dtype: np.dtype[Any], steps: int, backward: bool, segments: int
+) -> _Plan:
+    if steps < 1 or steps % segments:
+        raise ValueError(f"cannot divide {steps} steps into {segments} series")
+    carry, _ = slots
+    first = leaves(slots)[0]
+    runs = first.shape[-1] if carry[0] else 1
+    lanes = _LANES if segments >= _LANES // 2 and first.shape[0] <= _LANES_UP_TO else 1
+
+    routine = None
+    if runs > _FEW_RUNS:
+        general = [_for_any_runs(each, runs) for each in slots]
+        routine = _build_for_any_runs(step, *general, dtype, backward, lanes)
+    routine = routine or build(step, *slots, dtype, backward, lanes)
+
+    outputs = [(steps, *(runs if n == RUNS else n for n in slot.shape)) for slot in routine.outputs]
+    stretches = np.array(list(_stretches(routine, runs, steps // segments, segments)), np.int64)
+    return _Plan(routine, runs, outputs, stretches)
+
+
 def compiled_scan(
     step: Step, carry: Tree, inputs: Tree, steps: int, backward: bool, segments: int = 1
 ) -> tuple[Tree, list[Array]]:
@@ -82,31 +108,18 @@ def compiled_scan(
     With several ``segments`` the time axis holds that many independent series of equal length.
     Each starts from ``carry``, and the carry that comes back means nothing.
     """
-    if steps < 1 or steps % segments:
-        raise ValueError(f"cannot divide {steps} steps into {segments} series")
     start: list[Array] = []
     stacks: list[Array] = []
-    slots = (
-        _describe(carry, _slot, start),
-        _describe(inputs, partial(_slot_of_stack, steps), stacks),
-    )
-    first = (start or stacks)[0]
-    runs = first.shape[-1] if carry[0] else 1
-    dtype = working_type(first)
-    lanes = _LANES if segments >= _LANES // 2 and len(first) <= _LANES_UP_TO else 1
-
-    routine = None
-    if runs > _FEW_RUNS:
-        general = [_for_any_runs(each, runs) for each in slots]
-        routine = _build_for_any_runs(step, *general, dtype, backward, lanes)
-    routine = routine or build(step, *slots, dtype, backward, lanes)
+    slot_of_input = partial(_slot_of_stack, steps)
+    slots = _describe(carry, _slot, start), _describe(inputs, slot_of_input, stacks)
+    dtype = working_type((start or stacks)[0])
+    routine, runs, shapes, stretches = _plan(step, slots, dtype, steps, backward, segments)
 
     given = [np.ascontiguousarray(stack, dtype) for stack in stacks]
-    outputs = [np.empty(shape, dtype) for shape in _output_shapes(routine.outputs, steps, runs)]
+    outputs = [np.empty(shape, dtype) for shape in shapes]
     workspace = routine.new_workspace(runs)
-    for stretch in _stretches(routine, runs, steps // segments, segments):
-        carried = [np.array(array, dtype, order="C") for array in start]  # which the last replaces
-        own = np.array(stretch, np.int64), workspace, routine.constants
-        routine.run((*own, *carried, *given, *outputs))
+    for i in range(len(stretches)):
+        carried = [array.astype(dtype, "C") for array in start]  # which the last one replaces
+        routine.run((stretches[i], workspace, routine.constants, *carried, *given, *outputs))
     in_order = iter(carried)
     return tree_map(lambda _: next(in_order), carry), outputs

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,17 @@ def changed(theta: Array, i: int, value: float) -> Array:
     return copy
 
 
-def _matrix(model: Model, name: str) -> Array:
-    matrix = getattr(model, name)
-    return matrix if isinstance(matrix, np.ndarray) else start_of(model).P0
+def variances(model: Model) -> Array:
+    """Return those of all the noises. NaN counts as zero."""
+    diagonals = [C.diagonal(0, -2, -1) for C in (model.Q, model.R)]
+    return np.fmax(np.concatenate(diagonals, axis=None), 0)
+
+
+class Effect(NamedTuple):
+    """What a small change in one parameter does to the first model."""
+
+    matrices: list[str]  # that it enters
+    on_variances: bool
 
 
 def _read_bounds(bounds: Any, theta: Array) -> tuple[Array, Array]:
@@ -61,9 +69,9 @@ class Parameters:
                 self.lower[i] = 0  # a raw variance has this bound, said or not
         self.adjustable = self.lower < self.upper
         self.least_size = np.where(start == 0, 1, np.minimum(abs(start), 1))
-        self._enters = [self._changed(self.first, self.nudged(i)) for i in range(len(start))]
+        self.effects = [self._effect(i) for i in range(len(start))]
         #: The matrices that theta has been seen to enter. Only they need a gradient.
-        self.entered = {name for names in self._enters for name in names}
+        self.entered = {name for effect in self.effects for name in effect.matrices}
 
     def size(self, theta: Array, i: int) -> float:
         """Return the scale of a parameter. A positive one is its own scale, however small."""
@@ -96,13 +104,16 @@ class Parameters:
                 return None
         return model
 
+    def _matrices(self, model: Model) -> dict[str, Array]:
+        """Return a model's attributes, with the numbers of a P0 that has words too."""
+        if isinstance(model.P0, np.ndarray) or "P0" not in self._names:
+            return vars(model)
+        return vars(model) | {"P0": start_of(model).P0}
+
     def _changed(self, model: Model, other: Model) -> list[str]:
         """Name the matrices in which two models differ."""
-        return [
-            name
-            for name in self._names
-            if _matrix(model, name).tobytes() != _matrix(other, name).tobytes()
-        ]
+        old, new = self._matrices(model), self._matrices(other)
+        return [name for name in self._names if old[name].tobytes() != new[name].tobytes()]
 
     def _gain(self, model: Model, other: Model, gradient: Gradient) -> float:
         """Return what the change from one model to another adds, to first order."""
@@ -110,7 +121,7 @@ class Parameters:
         self.entered.update(names)
         total = 0.0
         for name in filter(gradient.__contains__, names):
-            change = _matrix(other, name) - _matrix(model, name)
+            change = self._matrices(other)[name] - self._matrices(model)[name]
             if name in self._absent:
                 change[self._absent[name]] = 0
             total += float(np.vdot(gradient[name], change))
@@ -139,7 +150,7 @@ class Parameters:
         ]
         return np.array(slopes)
 
-    def nudged(self, i: int) -> Model:
+    def _nudged(self, i: int) -> Model:
         """Return the first model with one parameter changed a little, if it can be."""
         step = 1e-3 * self.size(self.start, i)
         for moved in (self.start[i] + step, self.start[i] - step):
@@ -148,7 +159,13 @@ class Parameters:
                     return model
         return self.first
 
+    def _effect(self, i: int) -> Effect:
+        nudged = self._nudged(i)
+        names = self._changed(self.first, nudged)
+        noisy = "Q" in names or "R" in names
+        return Effect(names, noisy and bool((variances(nudged) != variances(self.first)).any()))
+
     def describe(self, i: int) -> str:
         """Name a parameter, and the matrices that it enters."""
-        names = ", ".join(self._enters[i])
+        names = ", ".join(self.effects[i].matrices)
         return f"theta[{i}] (in {names})" if names else f"theta[{i}]"

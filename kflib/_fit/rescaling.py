@@ -12,9 +12,8 @@ import numpy as np
 
 from .._input import start_of
 from .._precision import Array
-from ..model import Model
 from .objective import Objective, Point
-from .parameters import Parameters
+from .parameters import Parameters, variances
 
 _LEAST_FACTOR = 1e-5  # a smaller one is lost in the difference N - S, and takes another pass
 _MOST_PASSES = 12
@@ -35,26 +34,19 @@ _CONVENTIONS = (
 )
 
 
-def _variances(model: Model) -> Array:
-    diagonals = [C.diagonal(0, -2, -1) for C in (model.Q, model.R)]
-    return np.fmax(np.concatenate(diagonals, axis=None), 0)  # NaN counts as zero
-
-
 def _sets_variances(parameters: Parameters) -> Array:
     """Mark the parameters that change a variance, and not the dynamics."""
-    first, variances = parameters.first, _variances(parameters.first)
-    nudged = [parameters.nudged(i) for i in range(len(parameters.start))]
-    return np.array([(_variances(m) != variances).any() and (m.F == first.F).all() for m in nudged])
+    return np.array([each.on_variances and "F" not in each.matrices for each in parameters.effects])
 
 
 def _convention(parameters: Parameters, which: Array) -> _Convention | None:
     """Find the convention under which some parameters double all the variances, if one does."""
-    start, doubled = parameters.start, 2 * _variances(parameters.first)
+    start, doubled = parameters.start, 2 * variances(parameters.first)
     for convention in _CONVENTIONS:
         model = parameters.model(
             parameters.clip(np.where(which, convention.scaled(start, 2), start))
         )
-        if model and (abs(_variances(model) - doubled) <= 1e-6 * doubled).all():
+        if model and (abs(variances(model) - doubled) <= 1e-6 * doubled).all():
             return convention
     return None
 

@@ -27,7 +27,7 @@ from .loop import begin, log_normalizers
 from .marginals import blank_rows, widened
 from .scan import factor_once
 from .setup import Setup
-from .step import Trace, covariance, kept, moved, trace, variances
+from .step import Trace, corrected, covariance, kept, moved, variances
 
 Matrices = dict[str, Array]  # by name, each of two dimensions
 Run = Callable[[Array, Tree, Tree], Tree]  # takes x, P and B u or z, and gives x, P and notes
@@ -84,12 +84,23 @@ Measurement = tuple[Measurer, list[float]]
 
 
 class Found(NamedTuple):
-    """What an update found."""
+    """What an update found. The next update may overwrite these arrays."""
 
-    trace: Trace  # until the next update, which may overwrite it
+    white: Array  # these five as in `Trace`
+    scales: Array
+    whitener: Array
+    gain: Array
+    var: Array
+    x: Array
+    P_pred: Tree
     loglik: Number  # its term
     squares: Number  # e' Re⁻¹ e
     freedom: int  # of those squares
+
+    def trace(self, form: Form) -> Trace:
+        """Put it as a step of `filter` would."""
+        white, scales, whitener, gain, var, x, P_pred, *_ = self
+        return Trace(x, white, scales, whitener, gain, variances(form, P_pred), var)
 
 
 @_quietly
@@ -102,20 +113,20 @@ def _predict(form: Form, F: Array, G: Array, Q: Tree, x: Array, P: Tree, Bu: Tre
 def _update(form: Form, H: Array, R: Tree, x: Array, P: Tree, z: Array) -> Tree:
     e = z - H @ x
     new = form.update(P, e, H, R)
-    found = trace(form, x, P, e, new)
-    return found.x, new.P, found
+    x = corrected(form, x, new)
+    return x, new.P, (new.whitener @ e, new.scales, new.whitener, new.gain, variances(form, new.P))
 
 
-def _term(numbers: Arithmetic, trace: Trace, observed: int) -> tuple[Number, Number]:
+def _term(numbers: Arithmetic, white: Array, scales: Array, observed: int) -> tuple[Number, Number]:
     """Return an update's term of the log-likelihood and e' Re⁻¹ e, in the working arithmetic."""
-    if numbers.precision == "float64" and all(scales := trace.scales.tolist()):
+    if numbers.precision == "float64" and all(factors := scales.tolist()):
         squares = logs = 0.0  # Python is quicker than NumPy on so few numbers
-        for row, scale in zip(trace.white.tolist(), scales):  # noqa: B905
+        for row, scale in zip(white.tolist(), factors):  # noqa: B905
             squares += row[-1] * row[-1]
             logs += math.log(abs(scale))
         return -(squares + observed * _LOG_2PI) / 2 - logs, squares
     with np.errstate(all="ignore"):
-        squares, logs = (trace.white[:, -1] ** 2).sum(), numbers.log(abs(trace.scales)).sum()
+        squares, logs = (white[:, -1] ** 2).sum(), numbers.log(abs(scales)).sum()
         return -(squares + observed * numbers.log_2pi) / 2 - logs, squares
 
 
@@ -129,8 +140,7 @@ def _runner(
 ) -> Run:
     """Bind a function to the form and its matrices. A diffuse phase is never compiled."""
     if setup.engine == "numba" and not live.known:
-        record, example = Trace if function is _update else None, (live.x, live.P, given)
-        return compiler().Prepared((function, setup.form), record, matrices, example).run
+        return compiler().Prepared((function, setup.form), matrices, live.x, live.P, given).run
     if isinstance(setup.threads(), nullcontext):
         return partial(function, setup.form, *matrices)
     return partial(_on_one_thread, setup, function, setup.form, *matrices)
@@ -231,9 +241,9 @@ def update(setup: Setup, live: Live, measurer: Measurer, z: Array) -> tuple[Live
     if live.known:
         live = _with_start(setup, live)
         z = diffuse.with_columns(z, live.x.shape[1] - 1)
-    x, P, trace = measurer.run(live.x, live.P, z)
-    term, squares = _term(setup.arithmetic, trace, measurer.observed)
-    found = Found(trace, term, squares, measurer.observed)
+    x, P, (white, scales, whitener, gain, var) = measurer.run(live.x, live.P, z)
+    term, squares = _term(setup.arithmetic, white, scales, measurer.observed)
+    found = Found(white, scales, whitener, gain, var, x, live.P, term, squares, measurer.observed)
     if live.known:
         return _learn(setup, live._replace(x=x, P=P), measurer, found)
     return Live(x, P, None, live.predictions, live.loglik + term), found
@@ -246,9 +256,9 @@ def _learn(setup: Setup, live: Live, measurer: Measurer, found: Found) -> tuple[
     observed, before = measurer.sensors.observed, live.known.unseen
     unseen = before.measured(measurer.given["H"][observed[0]])
     known, squares, share = diffuse.learn(
-        setup, live.known, absorb(live.known.T, found.trace.white), unseen
+        setup, live.known, absorb(live.known.T, found.white), unseen
     )
-    term = share[0] - log_normalizers(setup.arithmetic, found.trace.scales[None], observed)[0]
+    term = share[0] - log_normalizers(setup.arithmetic, found.scales[None], observed)[0]
     freedom = measurer.observed - (before.size - unseen.size)
     found = found._replace(loglik=term, squares=squares[0], freedom=freedom)
     live = live._replace(known=known, loglik=live.loglik + term)

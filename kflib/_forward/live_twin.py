@@ -42,7 +42,7 @@ class LiveTwin(NamedTuple):
             ready = live.remeasured(setup, {theirs.gaps: self.measurers[1]}, z)
         (own, _), column = ready or live.measurement(setup, self.now, theirs.given, z)
         after, found = live.update(setup, self.now, own, column * TWIN_SCALE)
-        return LiveTwin(setup, after, found.trace.scales, self.movers, (theirs, own))
+        return LiveTwin(setup, after, found.scales, self.movers, (theirs, own))
 
     def assign_mean(self, x: Array) -> "LiveTwin":
         """Repeat an assignment to x."""

@@ -107,9 +107,9 @@ def predicted(
     return Vigil(recent, peaks, max(peak, *spreads), mover, inquiry, perfect, floors, floor)
 
 
-def _lowest(trace: Trace) -> float:
+def _lowest(found: Found) -> float:
     """Return the smallest standard deviation after an update, or NaN if any is not finite."""
-    var = trace.var.tolist()
+    var = found.var.tolist()
     if not math.isfinite(sum(var)):
         return math.nan
     least = min(var)
@@ -122,15 +122,15 @@ def updated(
     """Raise or warn of trouble in the update that led from ``met`` to ``now``."""
     recent, inquiry = _noted(vigil, (met, LiveTwin.update, measurement))
     _, peaks, peak, mover, _, perfect, floors, floor = vigil
-    measurer, trace, steps = measurement[0], found.trace, now.predictions or 1
+    measurer, steps = measurement[0], now.predictions or 1
     perfect = perfect or measurer.perfect
     vigil = Vigil(recent, peaks, peak, mover, inquiry, perfect, floors, floor)
 
-    F, H, W, K = mover.norm if mover else 0, measurer.norm, norm(trace.whitener), norm(trace.gain)
+    F, H, W, K = mover.norm if mover else 0, measurer.norm, norm(found.whitener), norm(found.gain)
     white = math.sqrt(abs(found.squares))
-    lowest = max(_lowest(trace), floor)  # a NaN stays, as it comes first
+    lowest = max(_lowest(found), floor)  # a NaN stays, as it comes first
     spread = math.sqrt(len(peaks) * (max(peaks) if perfect else peak))
-    size = math.hypot(*trace.x.T.tolist()[-1]) * (1 + steps / 16)
+    size = math.hypot(*found.x.T.tolist()[-1]) * (1 + steps / 16)
     norms = Norms(F, H, W, K, measurer.noise, white, lowest, spread, size)
     if not inquiry and math.isfinite(found.loglik) and _cleared(setup, norms, steps):
         return vigil
@@ -143,19 +143,17 @@ def _looked_into(
 ) -> Vigil:
     """Judge an update that the crude bound did not clear."""
     recent, peaks, _, mover, inquiry, perfect, floors, _ = vigil
-    steps = now.row + 1
-    check_trace(
-        setup.form, found.trace, found.trace.x if met.known else met.x, len(measurer.given["H"])
-    )
+    steps, trace = now.row + 1, found.trace(setup.form)
+    check_trace(setup.form, trace, trace.x if met.known else met.x, len(measurer.given["H"]))
     if floors is None or floors.perfect != perfect:
         floors = _yardstick(setup, mover, perfect)
     vigil = vigil._replace(floors=floors, floor=float(floors.floor().min()))
-    cleared = not met.known and _cleared(setup, _sharper(norms, found.trace, floors, steps), steps)
+    cleared = not met.known and _cleared(setup, _sharper(norms, trace, floors, steps), steps)
     if cleared and not inquiry:
         return vigil
     inquiry = inquiry or _open_inquiry(setup, recent[0][0], recent)
     inquiry, agreed = _ask_twin(setup, vigil, inquiry, floors, measurer, now, found)
-    return _carried_on(vigil, inquiry, cleared and agreed, found.trace.var_pred)
+    return _carried_on(vigil, inquiry, cleared and agreed, trace.var_pred)
 
 
 def _cleared(setup: Setup, norms: Norms, steps: int) -> bool:
@@ -178,8 +176,7 @@ def _sharper(norms: Norms, trace: Trace, floors: Yardstick, steps: int) -> Norms
 
 
 def _finite(found: Found) -> bool:
-    trace = found.trace
-    sums = trace.x[:, -1].sum(), trace.var.sum(), trace.whitener.sum(), found.loglik
+    sums = found.x[:, -1].sum(), found.var.sum(), found.whitener.sum(), found.loglik
     return math.isfinite(sum(sums))
 
 
@@ -193,14 +190,15 @@ def _ask_twin(
     found: Found,
 ) -> tuple[Inquiry, bool]:
     """Compare an update with the twin's, and raise or warn. Also return whether they agree."""
-    own, twin = live_twin.reading(setup, now, found.trace.scales), inquiry.twin.reading()
+    own, twin = live_twin.reading(setup, now, found.scales), inquiry.twin.reading()
     size = np.fmax(inquiry.size, abs(twin.x[0, :, 0].astype(float)))
     unit = floors.at(np.array([now.row + 1]), np.sqrt(twin.var), size)
     gap = _roundoff.distances(own, twin, unit, inquiry.twin.setup.arithmetic.eps).max()
 
     cause, peak = "", np.sqrt(np.array(vigil.peaks, float))
     if measurer.perfect or not _finite(found):
-        seen = seen_of(floors.F, measurer.sensors, Trace(*(part[None] for part in found.trace)), 1)
+        stacked = Trace(*(part[None] for part in found.trace(setup.form)))
+        seen = seen_of(floors.F, measurer.sensors, stacked, 1)
         singular = _roundoff.singular(seen, peak, own, twin, setup.form, setup.arithmetic.eps)
         cause = str(_roundoff.causes(seen, np.array([[found.loglik]]), singular)[0, 0])
     if cause or gap > WARN_FROM:

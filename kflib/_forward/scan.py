@@ -2,7 +2,7 @@
 
 ``step(carry, inputs)`` returns the next carry and a flat tuple of outputs. Both arguments are
 pairs (per-run, shared) of trees of arrays; per-run arrays have a column for each run. Inputs come
-with time first, and a length of 1 stands for a constant.
+with time first. They may be longer than needed, and a length of 1 stands for a constant.
 """
 
 from collections.abc import Callable, Hashable, Iterator

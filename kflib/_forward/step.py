@@ -44,8 +44,8 @@ def moved(x: Array, F: Array, Bu: Array | None) -> Array:
     return F @ x if Bu is None else F @ x + Bu
 
 
-def trace(form: Form, x_pred: Array, P_pred: Tree, e: Array, new: Update) -> Trace:
-    """Correct the states, and note what the update found."""
+def corrected(form: Form, x_pred: Array, new: Update) -> Array:
+    """Correct the states, equation (6)."""
     if not hasattr(new, "dx"):
         raise TypeError(f"method: the update of {form.name} must return a kflib.Update")
     if new.dx.shape != x_pred.shape:
@@ -53,7 +53,12 @@ def trace(form: Form, x_pred: Array, P_pred: Tree, e: Array, new: Update) -> Tra
             f"method: the Update of {form.name} has a dx of the wrong shape; it needs a row for "
             "each state and a column for each column of e"
         )
-    x, white = x_pred + new.dx, new.whitener @ e
+    return x_pred + new.dx
+
+
+def trace(form: Form, x_pred: Array, P_pred: Tree, e: Array, new: Update) -> Trace:
+    """Correct the states, and note what the update found."""
+    x, white = corrected(form, x_pred, new), new.whitener @ e
     var_pred, var = variances(form, P_pred), variances(form, new.P)
     return Trace(x, white, new.scales, new.whitener, new.gain, var_pred, var)
 

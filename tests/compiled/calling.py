@@ -9,5 +9,5 @@ def compiled(function, example):
     def step(x, P, given):
         return x, P, function(x)
 
-    prepared = Prepared((step,), None, (), (example, None, None))
+    prepared = Prepared((step,), (), example, None, None)
     return lambda A: prepared.run(A, None, None)[2].copy()

@@ -44,6 +44,7 @@ def in_python(carry, inputs, steps, backward, segments):
 @pytest.mark.parametrize("segments, runs", [(1, 1), (1, 2), (1, 19), (2, 1), (4, 1), (19, 1)])
 def test_a_scan_is_the_loop_in_python(segments, runs, backward, work_at_once, monkeypatch):
     monkeypatch.setattr(scan, "_WORK_AT_ONCE", work_at_once)
+    monkeypatch.setattr(scan, "_plan", scan._plan.__wrapped__)  # or an earlier one would serve
     steps = 5 * segments
     carry, inputs = problem(steps, runs)
     last, outputs = compiled_scan((step,), carry, inputs, steps, backward, segments)
@@ -115,7 +116,7 @@ def scaled(factor, A, x, P, nothing):
 
 def test_a_prepared_step_returns_a_fresh_state_and_can_be_copied():
     A, x = np.arange(9.0).reshape(3, 3).T, np.arange(6.0)[::-2]
-    prepared = Prepared((scaled, 2), None, (A,), (x, (x, x), None))
+    prepared = Prepared((scaled, 2), (A,), x, (x, x), None)
     for each in prepared, copy.deepcopy(prepared), pickle.loads(pickle.dumps(prepared)):
         first, swapped, _ = each.run(x, (x, 3 * x), None)
         second, _, notes = each.run(-x, (x, x), None)
