@@ -19,7 +19,7 @@ import numpy as np
 
 from . import _forward
 from ._forward import Group, Keep, Linked, Outcome, Setup, first_steps
-from ._input import Data, finite_prior, has_word, solve_lyapunov, start_of
+from ._input import Data, has_word, solve_lyapunov, start_of
 from ._precision import Array, Number
 from ._trees import Tree, tree_map
 from .linalg import stack, triangularize, zeros
@@ -142,8 +142,8 @@ def _through_start(setup: Setup, linked: Linked, slopes: _Slopes) -> Gradient:
         dC = solve_lyapunov(widened(F[block].T), widened(dP0[block]))
         slopes.P_pred[0][block] += dC
         if slopes.F is not None:
-            P0 = finite_prior(setup.model, setup.arithmetic)
-            slopes.F[0][block] += dC @ F[block] @ P0[block]
+            S0 = linked.record.start.P
+            slopes.F[0][block] += dC @ F[block] @ (S0.T @ S0)[block]
     if not isinstance(setup.model.P0, np.ndarray):
         numeric = ~(start.diffuse | start.stationary)
         dP0 = dP0 * (numeric & numeric[:, None])

@@ -143,3 +143,19 @@ def test_a_matrix_that_theta_enters_only_away_from_the_start():
     found = kflib.fit(build, [0, 0], z)
     assert found.converged
     assert_allclose(found.theta, least_squares(misfit, [2, 3]).x, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_trial_breaks_down_where_two_perfect_sensors_are_alike(seed, engine):
+    """Roundoff leaves Re barely regular, and the likelihood would be finite and enormous."""
+    h = np.random.default_rng(seed).normal(size=2)
+    built = []
+
+    def build(theta):
+        built.append(theta)
+        Q, R = np.exp(theta[0]) * np.eye(2), np.zeros((2, 2))
+        return kflib.Model(F=[[0.5, 0.2], [0.1, 0.3]], H=[h, h / 3], Q=Q, R=R, P0=np.eye(2))
+
+    with pytest.raises(kflib.BreakdownError, match="singular"):
+        kflib.fit(build, [0], [[3, 1], [6, 2]], engine=engine)
+    assert len(built) < 5  # at the start, and not after a search

@@ -144,7 +144,7 @@ def linked_pass(
     """
     passes, verdicts = [_linked(setup, data, group, keep) for group in groups], []
     for group, linked in zip(groups, passes, strict=True):
-        if wary or may_have_broken(linked.record):
+        if wary or may_have_broken(setup, linked.record):
             watch = _watch(setup, data, group, keep, _filtered, wary)
             watch.see(Account.of(_filtered(setup, linked)))
             verdicts.append(watch.verdict)

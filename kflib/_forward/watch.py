@@ -59,9 +59,14 @@ def _finite(record: Record) -> bool:
     return bool(abs(record.terms.sum() + trace.x[last].sum() + trace.var.sum()) < np.inf)
 
 
-def may_have_broken(record: Record) -> bool:
-    """Say whether a block needs to be seen by a watch that looks only for breakdowns."""
-    return bool(np.count_nonzero(record.block.sensors.perfect)) or not _finite(record)
+def may_have_broken(setup: Setup, record: Record) -> bool:
+    """Say whether a first block needs to be seen by a watch that looks only for breakdowns."""
+    if not _finite(record):
+        return True
+    if not np.count_nonzero(record.block.sensors.perfect):
+        return False
+    _, P0 = _prior(setup, record)
+    return _roundoff.may_be_singular(_seen(record), P0, setup.form, setup.arithmetic.eps)
 
 
 def estimate(setup: Setup, account: Account) -> float:

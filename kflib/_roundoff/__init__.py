@@ -10,7 +10,7 @@ All three count in standard deviations, with the floors of `yardstick`. `breakdo
 run failed outright, `remedies` says what to do, and `verdict` tells the user.
 """
 
-from .breakdown import COVARIANCE, OVERFLOW, SINGULAR, causes, singular
+from .breakdown import COVARIANCE, OVERFLOW, SINGULAR, causes, may_be_singular, singular
 from .estimates import estimates, memory, order
 from .extremes import Extremes, Seen, at_start, extremes, largest, lowest_std
 from .opinion import TWIN_SCALE, WARN_FROM, Reading, distances, twin_arithmetic, unscaled
@@ -23,7 +23,8 @@ __all__ = [
     "Seen", "Norms", "norm", "crude_bound", "screened",
     "Extremes", "at_start", "extremes", "largest", "lowest_std", "estimates", "memory", "order",
     "Reading", "TWIN_SCALE", "WARN_FROM", "twin_arithmetic", "unscaled", "distances",
-    "Yardstick", "yardstick", "causes", "singular", "SINGULAR", "COVARIANCE", "OVERFLOW",
+    "Yardstick", "yardstick", "causes", "singular", "may_be_singular",
+    "SINGULAR", "COVARIANCE", "OVERFLOW",
     "Circumstances", "is_wide", "is_cramped", "recentred", "trouble",
     "Trouble", "Verdict", "report",
 ]  # fmt: skip

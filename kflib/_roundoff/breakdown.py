@@ -1,11 +1,14 @@
 """Finding where a run broke down, and why."""
 
+import math
+
 import numpy as np
 
 from .._precision import Array
 from ..forms import Form
 from .extremes import Seen
 from .opinion import Reading
+from .screen import norm
 
 SINGULAR = "the innovation covariance is singular to working precision"
 COVARIANCE = "the state covariance overflowed, or is singular and this form must invert it"
@@ -31,6 +34,13 @@ def causes(seen: Seen, terms: Array, singular: Array) -> Array:
     ]
     flags, texts = zip(*in_order, strict=True)
     return np.array(["", *texts], object)[np.select(flags, range(1, len(texts) + 1))]
+
+
+def may_be_singular(seen: Seen, P0: Array, form: Form, eps: float) -> bool:
+    """Say, by norms over all the steps, whether `singular` could flag any. P0 holds variances."""
+    peak = math.sqrt(abs(seen.var_pred).sum() + abs(P0).sum())
+    whitened = norm(seen.W) * norm(seen.H) * peak
+    return not eps * (whitened if form.root else whitened * whitened) <= _NOISE_FROM
 
 
 def singular(seen: Seen, peak: Array, run: Reading, twin: Reading, form: Form, eps: float) -> Array:
