@@ -67,7 +67,7 @@ def _closed(index: pd.DatetimeIndex | pd.PeriodIndex) -> Array:
     if days_apart is None:
         days_apart = _gaps(days) / _DAY.total_seconds()
     if step > 0.75 * _DAY:
-        return days_apart == 1
+        return (days_apart == 1) | (days_apart == _usual(days_apart))
     slots, slot = np.unique((times - days).to_numpy(), return_inverse=True)
     if len(slots) == len(times) or len(slots) * step > 0.75 * _DAY:  # no daily pattern, or no night
         return np.zeros(len(times) - 1, bool)

@@ -151,6 +151,8 @@ QUIET = {
     "trading days as periods": TRADING.to_period("D"),
     "two-digit years": pd.date_range("1960", periods=20, freq="YE").strftime("%m/%d/%y"),
     "centuries in nanoseconds": pd.to_datetime(["1700", "2000"]).as_unit("ns"),
+    "every second working day": WEEKDAYS[::2],
+    "every third working day, as text": WEEKDAYS[::3].strftime("%Y-%m-%d"),
     "a week's closure": WEEKDAYS.delete(range(40, 46)),
     "Sunday to Thursday": pd.bdate_range("2024", periods=30, freq="C", weekmask="1111001"),
     "Monday to Saturday": pd.bdate_range("2024", periods=30, freq="C", weekmask="1111110"),
