@@ -51,6 +51,7 @@ class FitResult:
         if len(labels) != len(self.theta):
             raise ValueError(f"names must name {len(self.theta)} parameter(s), got {labels}")
         message = re.sub(r"theta\[(\d+)\]", lambda found: str(labels[int(found[1])]), self.message)
+        message = re.sub(r"\b(\w+) \(in \1\)", r"\1", message)  # for one named after its matrix
         table = pd.DataFrame({"estimate": self.theta, "std. error": self.stderr}, labels)
         lines = [
             f"{self.status}: {message}",
@@ -111,7 +112,8 @@ def fit(
         )
         point, status, message, stderr = search(objective, rescaled(objective, objective.start()))
         model = build(point.theta.copy())
-    if status != "not converged":
+    unbounded = status == "not converged" and point.cost < objective.exact_fit()
+    if not unbounded:
         objective.loglik(model, wary=True)  # for the warnings, which no trial gave
 
     return FitResult(

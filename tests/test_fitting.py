@@ -159,3 +159,17 @@ def test_a_trial_breaks_down_where_two_perfect_sensors_are_alike(seed, engine):
     with pytest.raises(kflib.BreakdownError, match="singular"):
         kflib.fit(build, [0], [[3, 1], [6, 2]], engine=engine)
     assert len(built) < 5  # at the start, and not after a search
+
+
+def test_a_search_that_fails_still_gives_the_filters_warnings():
+    def with_an_idle_parameter(t):
+        return L(R=t[0], Q=t[1], P0="diffuse")
+
+    with pytest.warns(kflib.RoundoffWarning, match="origin"):
+        found = kflib.fit(with_an_idle_parameter, [15000, 1500, 1], NILE + 1e15)
+    assert found.status == "not converged"
+
+
+def test_readings_lost_in_their_offset_are_not_taken_for_a_perfect_fit():
+    found = kflib.fit(lambda t: L(R=t[0], P0="diffuse"), 1, NILE + 1e17)
+    assert found.status == "not converged" and "nearer origin" in found.message

@@ -18,6 +18,7 @@ _MOST_ROUNDS = 25
 # Squared distances from the minimum, in standard errors. Each is twice the cost left to gain.
 _ARRIVED = 1e-7
 _NEAR_ENOUGH = 1e-4  # if descending brings it no nearer
+_UNBOUNDED = "unbounded, unless z needs a nearer origin: the model predicts it to 13 digits"
 
 
 class Ending(NamedTuple):
@@ -84,7 +85,7 @@ def _minimize(objective: Objective, point: Point) -> Ending:
         step = newton_step(objective, point, here.metric)
         if not stalled and -point.gradient @ step > _ARRIVED:
             if point.cost < exact_fit:
-                return _failure(point, "unbounded: the model fits the data without noise")
+                return _failure(point, _UNBOUNDED)
             lower = descend(objective, point, here.metric)
             stalled = point.cost - lower.cost < _ARRIVED / 4 + objective.noise(point.cost)
             point = lower

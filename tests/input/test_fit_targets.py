@@ -103,6 +103,7 @@ def test_a_log_variance_that_wants_to_be_zero():
     held = kflib.fit(lambda t: L(Q=0, R=np.exp(t[0])), [0], z)
     assert found.status == "boundary" and found.message.startswith("theta[0] (in Q)")
     assert found.summary(["drift", "noise"]).startswith("boundary: drift (in Q)")
+    assert found.summary(["Q", "R"]).startswith("boundary: Q runs off")
     assert_allclose([found.theta[1], found.loglik], [held.theta[0], held.loglik], atol=1e-4)
     assert_allclose(found.stderr, [nan, held.stderr[0]], 1e-3)
 
