@@ -10,7 +10,7 @@ import simdkalman
 from cuthbert.gaussian import kalman as cuthbert_kalman
 from dynamax import linear_gaussian_ssm as dynamax
 from filterpy.kalman import KalmanFilter, SquareRootKalmanFilter
-from statsmodels.tsa.statespace import kalman_filter, mlemodel
+from statsmodels.tsa.statespace import kalman_filter, mlemodel, sarimax
 
 from kflib import Model
 from kflib.linalg import psd_factor
@@ -41,6 +41,20 @@ def with_filterpy(model: Model, z: np.ndarray, square_root: bool):
             peer.Q = model.Q
         for row in z:
             peer.predict()
+            peer.update(row[:, None])
+            means.append(peer.x[:, 0].copy())
+        return np.array(means)
+
+    return run
+
+
+def with_filterpy_and_noises(model: Model, z: np.ndarray, noises: list[np.ndarray]):
+    def run():
+        peer = KalmanFilter(*model.H.shape[::-1])
+        peer.H, peer.R, peer.P = model.H, model.R, model.P0
+        peer.x, means = model.x0[:, None].copy(), []
+        for row, Q in zip(z, noises, strict=True):
+            peer.predict(F=model.F, Q=Q)
             peer.update(row[:, None])
             means.append(peer.x[:, 0].copy())
         return np.array(means)
@@ -146,3 +160,8 @@ def fit_with_statsmodels(build, variances, theta0, z: np.ndarray, burn: int):
         return peer.fit(disp=False, maxiter=500).llf
 
     return run
+
+
+def fit_arma_with_statsmodels(theta0, z: np.ndarray):
+    """Fit an ARMA(1, 1) model without a mean. The run returns the maximum."""
+    return lambda: sarimax.SARIMAX(z, order=(1, 0, 1)).fit(theta0, disp=False).llf

@@ -113,6 +113,26 @@ def interpreted() -> tuple[dict, float]:
     }, len(z) * 1e-6
 
 
+def online_with_matrices() -> tuple[dict, float]:
+    """Pass F and Q to each prediction, as uneven times need."""
+    z = measurements(SMALL, 500)
+    noises = [SMALL.Q * factor for factor in np.linspace(1, 2, len(z))]
+
+    def run(engine):
+        live, means = kflib.OnlineFilter(SMALL, method="sr-kf", engine=engine), []
+        for row, Q in zip(z, noises, strict=True):
+            live.predict(F=SMALL.F, Q=Q)
+            live.update(row)
+            means.append(live.x)
+        return np.array(means)
+
+    return {
+        "kflib sr-kf, numba": lambda: run("numba"),
+        "kflib sr-kf, numpy": lambda: run("numpy"),
+        "filterpy conventional": peers.with_filterpy_and_noises(SMALL, z, noises),
+    }, len(z) * 1e-6
+
+
 def online() -> tuple[dict, float]:
     z = measurements(SMALL, 2000)
 
@@ -221,6 +241,19 @@ def fitting(problem: Structural, diffuse: bool, **keywords) -> tuple[dict, float
     }, 1e-3
 
 
+def fitting_arma(steps: int) -> tuple[dict, float]:
+    def build(theta):
+        ar, ma, variance = theta
+        F, G = [[ar, 1], [0, 0]], [[1], [ma]]
+        return kflib.Model(F=F, G=G, H=[[1, 0]], Q=variance, R=0, P0="stationary")
+
+    z, theta0 = kflib.simulate(build([0.7, 0.4, 1]), steps, seed=0)[1], [0.1, 0, 1]
+    return {
+        "kflib fit, numba": lambda: kflib.fit(build, theta0, z, engine="numba").loglik,
+        "statsmodels": peers.fit_arma_with_statsmodels(theta0, z),
+    }, 1e-3
+
+
 def gradient(engine: str, steps: int) -> tuple[dict, float]:
     z = measurements(SMALL, steps)
     return {
@@ -302,6 +335,11 @@ RACES = [
         [Aim(SR_KF, "filterpy", 1), Aim("kflib sr-kf, numpy", "filterpy", 0.4)],
     ),
     Race(
+        "online, given F and Q (µs a step)",
+        online_with_matrices,
+        [Aim(SR_KF, "filterpy", 1), Aim("kflib sr-kf, numpy", "filterpy", 0.4)],
+    ),
+    Race(
         "500 × 100 batch (ms)",
         lambda: batch(missing=0),
         [Aim("kflib svd-kf, numba", "dynamax", 1), Aim("kflib svd-kf, numpy", "simdkalman", 3)],
@@ -313,6 +351,8 @@ RACES = [
     Race("fit a level, diffuse (ms)", lambda: fitting(local_level(), True), DEFAULT_FIT),
     Race("fit the Nile, wide prior (ms)", lambda: fitting(nile(), False, engine="numba"), FIT),
     Race("fit the Nile, diffuse (ms)", lambda: fitting(nile(), True, engine="numba"), FIT),
+    Race("fit ARMA(1, 1), 200 steps (ms)", lambda: fitting_arma(200), FIT),
+    Race("fit ARMA(1, 1), 2,000 steps (ms)", lambda: fitting_arma(2000), FIT),
     Race("fit CO2, wide prior (ms)", lambda: fitting(co2(), False, engine="numba"), FIT),
     Race(
         "fit CO2, diffuse (ms)",
