@@ -1,13 +1,12 @@
 """The forward pass one call at a time, for `OnlineFilter`.
 
 Nothing here changes its arguments: each call returns a new `Live`, so a failure loses nothing.
-Silencing NumPy's floating-point warnings takes longer than a compiled step, so it is done only
-where NumPy computes.
 """
 
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
+from contextvars import Context
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -34,6 +33,8 @@ Run = Callable[[Array, Tree, Tree], Tree]  # takes x, P and B u or z, and gives 
 Gaps = tuple[bool, ...]  # flags the missing sensors, and is empty if none is
 _LOG_2PI = math.log(2 * math.pi)
 _quietly = np.errstate(all="ignore")
+_QUIET = Context()  # does the same for each step's own work, in a tenth of the time
+_QUIET.run(np.seterr, all="ignore")
 
 
 class Live(NamedTuple):
@@ -103,13 +104,11 @@ class Found(NamedTuple):
         return Trace(x, white, scales, whitener, gain, variances(form, P_pred), var)
 
 
-@_quietly
 def _predict(form: Form, F: Array, G: Array, Q: Tree, x: Array, P: Tree, Bu: Tree) -> Tree:
     P_pred = form.predict(P, F, G, Q)
     return moved(x, F, Bu), P_pred, variances(form, P_pred)
 
 
-@_quietly
 def _update(form: Form, H: Array, R: Tree, x: Array, P: Tree, z: Array) -> Tree:
     e = z - H @ x
     new = form.update(P, e, H, R)
@@ -222,7 +221,7 @@ def predict(setup: Setup, live: Live, mover: Mover, u: Array | None) -> tuple[Li
     run, given, B, _ = mover
     Bu = None if B is None or u is None else _pushed(setup, live, B, u)
     x, P, known, predictions, loglik, determined_by = live
-    x, P, var = run(x, P, Bu)
+    x, P, var = _QUIET.copy().run(run, x, P, Bu)
     after = Live(x, P, known, predictions + 1, loglik, determined_by)
     return _moved_start(setup, after, given["F"]) if known else after, var
 
@@ -241,7 +240,7 @@ def update(setup: Setup, live: Live, measurer: Measurer, z: Array) -> tuple[Live
     if live.known:
         live = _with_start(setup, live)
         z = diffuse.with_columns(z, live.x.shape[1] - 1)
-    x, P, (white, scales, whitener, gain, var) = measurer.run(live.x, live.P, z)
+    x, P, (white, scales, whitener, gain, var) = _QUIET.copy().run(measurer.run, live.x, live.P, z)
     term, squares = _term(setup.arithmetic, white, scales, measurer.observed)
     found = Found(white, scales, whitener, gain, var, x, live.P, term, squares, measurer.observed)
     if live.known:

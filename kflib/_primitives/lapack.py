@@ -27,8 +27,15 @@ def _routine(name: str, dtype: np.dtype[Any]) -> Callable[..., Any]:
 
 
 @lru_cache(256)
-def _below_diagonal(shape: tuple[int, int]) -> Array:
-    return np.tri(*shape, -1, dtype=bool)
+def _below_diagonal(rows: int, cols: int) -> Array:
+    """Return the places under the diagonal of a matrix that is stored by columns."""
+    return np.flatnonzero(np.tri(rows, cols, -1, dtype=bool).T)
+
+
+def _upper(packed: Array) -> Array:
+    """Clear what is under the diagonal of an array that LAPACK has just returned."""
+    packed.ravel("F")[_below_diagonal(*packed.shape)] = _ZERO
+    return packed
 
 
 def _householder(A: Array) -> tuple[Array, Array]:
@@ -39,9 +46,7 @@ def _householder(A: Array) -> tuple[Array, Array]:
         packed, blocks, _ = _routine("geqrt", A.dtype)(_BLOCK, A)
         columns = np.arange(min(A.shape))
         tau = blocks[columns % _BLOCK, columns]
-    T = packed[: len(tau)]
-    T[_below_diagonal(T.shape)] = _ZERO
-    return T, tau
+    return _upper(packed)[: len(tau)], tau
 
 
 def _has_poor_pivot(tau: Array) -> bool:
@@ -112,8 +117,7 @@ def solve(A: Array, B: Array) -> Array:
 
 def invert_upper(U: Array) -> Array:
     inverse, singular = _routine("trtri", U.dtype)(U)
-    inverse[_below_diagonal(U.shape)] = _ZERO
-    return inverse * np.nan if singular else inverse
+    return inverse * np.nan if singular else _upper(inverse)
 
 
 def cholesky(C: Array) -> Array:
@@ -129,5 +133,5 @@ def psd_factor(C: Array) -> Array:
     unit = np.where(std > 0, std, np.inf)
     tolerance = (len(C) + 2) * np.finfo(C.dtype).eps
     T, order, rank, _ = _routine("pstrf", C.dtype)(C / unit / unit[:, None], tolerance)
-    T[_below_diagonal(C.shape)] = T[rank:] = 0
-    return T[:, np.argsort(order)] * std
+    T[rank:] = 0
+    return _upper(T)[:, np.argsort(order)] * std
