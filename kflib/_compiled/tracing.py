@@ -82,6 +82,9 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             _refuse("a diagonal across runs")
         return self._view(self.layout.diagonal())
 
+    def dot(self, other: Any) -> "Traced":
+        return self.tracer.matmul(self, self.tracer.lift(other))
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> "Traced":
         if "out" in kwargs:
             _refuse("an assignment into an array")

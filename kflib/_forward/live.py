@@ -31,7 +31,7 @@ from .step import Trace, corrected, covariance, kept, moved, variances
 Matrices = dict[str, Array]  # by name, each of two dimensions
 Run = Callable[[Array, Tree, Tree], Tree]  # takes x, P and B u or z, and gives x, P and notes
 Gaps = tuple[bool, ...]  # flags the missing sensors, and is empty if none is
-_LOG_2PI = math.log(2 * math.pi)
+_LOG_2, _LOG_2PI = math.log(2), math.log(2 * math.pi)
 _quietly = np.errstate(all="ignore")
 _QUIET = Context()  # does the same for each step's own work, in a tenth of the time
 _QUIET.run(np.seterr, all="ignore")
@@ -106,24 +106,25 @@ class Found(NamedTuple):
 
 def _predict(form: Form, F: Array, G: Array, Q: Tree, x: Array, P: Tree, Bu: Tree) -> Tree:
     P_pred = form.predict(P, F, G, Q)
-    return moved(x, F, Bu), P_pred, variances(form, P_pred)
+    return F.dot(x) if Bu is None else moved(x, F, Bu), P_pred, variances(form, P_pred)
 
 
 def _update(form: Form, H: Array, R: Tree, x: Array, P: Tree, z: Array) -> Tree:
-    e = z - H @ x
+    e = z - H.dot(x)  # on small arrays, twice as quick as @
     new = form.update(P, e, H, R)
     x = corrected(form, x, new)
-    return x, new.P, (new.whitener @ e, new.scales, new.whitener, new.gain, variances(form, new.P))
+    P, _, gain, whitener, scales = new
+    return x, P, (whitener.dot(e), scales, whitener, gain, variances(form, P))
 
 
 def _term(numbers: Arithmetic, white: Array, scales: Array, observed: int) -> tuple[Number, Number]:
     """Return an update's term of the log-likelihood and e' Re⁻¹ e, in the working arithmetic."""
     if numbers.precision == "float64" and all(factors := scales.tolist()):
-        squares = logs = 0.0  # Python is quicker than NumPy on so few numbers
-        for row, scale in zip(white.tolist(), factors):  # noqa: B905
+        squares = bits = 0.0  # Python is quicker than NumPy on so few numbers
+        for i, row in enumerate(white.tolist()):
             squares += row[-1] * row[-1]
-            logs += math.log(abs(scale))
-        return -(squares + observed * _LOG_2PI) / 2 - logs, squares
+            bits += math.log2(abs(factors[i]))  # and log2 than log
+        return -(squares + observed * _LOG_2PI) / 2 - bits * _LOG_2, squares
     with np.errstate(all="ignore"):
         squares, logs = (white[:, -1] ** 2).sum(), numbers.log(abs(scales)).sum()
         return -(squares + observed * numbers.log_2pi) / 2 - logs, squares

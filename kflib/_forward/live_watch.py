@@ -7,7 +7,6 @@ Each function returns a new `Vigil`, so a call that raises changes nothing.
 
 import math
 from collections.abc import Callable
-from operator import gt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from .step import Trace, check_trace, variances
 from .twin import circumstances, seen_of
 
 _RECALLED = 32  # calls that a new twin replays, and calm updates after which it is dropped
+_KEPT = slice(1 - _RECALLED, None)
 
 #: The state that a call met, the twin's method that repeats it, and that method's arguments.
 Call = tuple[Live, Callable[..., LiveTwin], tuple[Any, ...]]
@@ -65,14 +65,15 @@ def _open_inquiry(setup: Setup, start: Live, calls: tuple[Call, ...]) -> Inquiry
     return Inquiry(twin, abs(start.x[:, -1].astype(float)))
 
 
+@np.errstate(all="ignore")
+def _repeated(inquiry: Inquiry, call: Call) -> Inquiry:
+    _, repeat, arguments = call
+    return inquiry._replace(twin=repeat(inquiry.twin, *arguments))
+
+
 def _noted(vigil: Vigil, call: Call) -> tuple[tuple[Call, ...], Inquiry | None]:
     """Add a call to the recent ones, and have any twin repeat it."""
-    inquiry = vigil.inquiry
-    if inquiry:
-        _, repeat, arguments = call
-        with np.errstate(all="ignore"):
-            inquiry = inquiry._replace(twin=repeat(inquiry.twin, *arguments))
-    return vigil.recent[1 - _RECALLED :] + (call,), inquiry
+    return vigil.recent[_KEPT] + (call,), vigil.inquiry and _repeated(vigil.inquiry, call)
 
 
 def assigned_mean(vigil: Vigil, met: Live, x: Array) -> Vigil:
@@ -93,27 +94,33 @@ def predicted(
 ) -> Vigil:
     """Raise if the prediction from ``met`` to ``now``, whose variances are ``var``, overflowed."""
     spreads = var.tolist()
-    if not math.isfinite(sum(spreads) + sum(now.x.T.tolist()[-1])):
+    if not math.isfinite(sum(now.x[:, -1].tolist(), sum(spreads))):
         cause = _roundoff.OVERFLOW if math.isfinite(sum(spreads)) else _roundoff.COVARIANCE
         case = Circumstances(setup.form, setup.arithmetic, setup.scale is not None)
         breakdown = _roundoff.trouble(met.predictions, case, cause)
         _roundoff.report(setup.form.name, [Verdict(breakdown)])
     _, peaks, peak, latest, _, perfect, floors, floor = vigil
     recent, inquiry = _noted(vigil, (met, LiveTwin.predict, (mover, u)))
-    if any(map(gt, spreads, peaks)):
-        peaks = [new if new > old else old for old, new in zip(peaks, spreads)]  # noqa: B905
+    peaks = peaks.copy()
+    for state, spread in enumerate(spreads):  # several times quicker than max()
+        if spread > peaks[state]:
+            peaks[state] = spread
+        if spread > peak:
+            peak = spread
     if mover is not latest:
         floors, floor = None, 0
-    return Vigil(recent, peaks, max(peak, *spreads), mover, inquiry, perfect, floors, floor)
+    return Vigil(recent, peaks, peak, mover, inquiry, perfect, floors, floor)
 
 
-def _lowest(found: Found) -> float:
+def _lowest(found: Found, floor: float) -> float:
     """Return the smallest standard deviation after an update, or NaN if any is not finite."""
-    var = found.var.tolist()
-    if not math.isfinite(sum(var)):
-        return math.nan
-    least = min(var)
-    return math.sqrt(least) if least > 0 else 0
+    least = math.inf
+    for each in found.var.tolist():
+        if not math.isfinite(each):
+            return math.nan
+        if each < least:
+            least = each
+    return math.sqrt(least) if least > floor * floor else floor
 
 
 def updated(
@@ -128,13 +135,14 @@ def updated(
 
     F, H, W, K = mover.norm if mover else 0, measurer.norm, norm(found.whitener), norm(found.gain)
     white = math.sqrt(abs(found.squares))
-    lowest = max(_lowest(found), floor)  # a NaN stays, as it comes first
+    lowest = _lowest(found, floor)
     spread = math.sqrt(len(peaks) * (max(peaks) if perfect else peak))
-    size = math.hypot(*found.x.T.tolist()[-1]) * (1 + steps / 16)
-    norms = Norms(F, H, W, K, measurer.noise, white, lowest, spread, size)
-    if not inquiry and math.isfinite(found.loglik) and _cleared(setup, norms, steps):
+    size = math.hypot(*found.x[:, -1].tolist()) * (1 + steps / 16)
+    norms = F, H, W, K, measurer.noise, white, lowest, spread, size
+    bound = _roundoff.crude_bound(norms, steps, setup.form, setup.arithmetic.eps)
+    if bound <= WARN_FROM and not inquiry and math.isfinite(found.loglik):
         return vigil
-    return _looked_into(setup, vigil, norms, met, measurer, now, found)
+    return _looked_into(setup, vigil, Norms(*norms), met, measurer, now, found)
 
 
 @np.errstate(all="ignore")
@@ -148,16 +156,12 @@ def _looked_into(
     if floors is None or floors.perfect != perfect:
         floors = _yardstick(setup, mover, perfect)
     vigil = vigil._replace(floors=floors, floor=float(floors.floor().min()))
-    cleared = not met.known and _cleared(setup, _sharper(norms, trace, floors, steps), steps)
+    cleared = not met.known and _cleared(setup, norms, trace, floors, steps)
     if cleared and not inquiry:
         return vigil
     inquiry = inquiry or _open_inquiry(setup, recent[0][0], recent)
     inquiry, agreed = _ask_twin(setup, vigil, inquiry, floors, measurer, now, found)
     return _carried_on(vigil, inquiry, cleared and agreed, trace.var_pred)
-
-
-def _cleared(setup: Setup, norms: Norms, steps: int) -> bool:
-    return _roundoff.crude_bound(norms, steps, setup.form, setup.arithmetic.eps) <= WARN_FROM
 
 
 def _yardstick(setup: Setup, mover: Mover | None, perfect: bool) -> Yardstick:
@@ -167,12 +171,13 @@ def _yardstick(setup: Setup, mover: Mover | None, perfect: bool) -> Yardstick:
     return _roundoff.yardstick(F, G, Q, perfect, setup.arithmetic.eps)
 
 
-def _sharper(norms: Norms, trace: Trace, floors: Yardstick, steps: int) -> Norms:
-    """Allow for variances that are rightly zero, and for states that soon forget."""
+def _cleared(setup: Setup, norms: Norms, trace: Trace, floors: Yardstick, steps: int) -> bool:
+    """Try the bound again, allowing for variances that are rightly zero and states that forget."""
     unit = np.maximum(_roundoff.lowest_std(trace.var_pred[None], trace.var[None]), floors.floor())
     memory = _roundoff.memory(unit, floors.drive, steps)
     size = norm(trace.x[:, -1].astype(float) * (1 + memory / 16))
-    return norms._replace(lowest=float(unit.min()), size=size)
+    sharper = norms._replace(lowest=float(unit.min()), size=size)
+    return _roundoff.crude_bound(sharper, steps, setup.form, setup.arithmetic.eps) <= WARN_FROM
 
 
 def _finite(found: Found) -> bool:

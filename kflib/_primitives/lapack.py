@@ -27,14 +27,14 @@ def _routine(name: str, dtype: np.dtype[Any]) -> Callable[..., Any]:
 
 
 @lru_cache(256)
-def _below_diagonal(rows: int, cols: int) -> Array:
+def _below_diagonal(shape: tuple[int, int]) -> Array:
     """Return the places under the diagonal of a matrix that is stored by columns."""
-    return np.flatnonzero(np.tri(rows, cols, -1, dtype=bool).T)
+    return np.flatnonzero(np.tri(*shape, -1, dtype=bool).T)
 
 
 def _upper(packed: Array) -> Array:
     """Clear what is under the diagonal of an array that LAPACK has just returned."""
-    packed.ravel("F")[_below_diagonal(*packed.shape)] = _ZERO
+    packed.ravel("F")[_below_diagonal(packed.shape)] = _ZERO
     return packed
 
 

@@ -39,8 +39,8 @@ def norm(array: Array) -> float:
     return math.sqrt(np.vdot(array, array))
 
 
-def crude_bound(norms: Norms, steps: int, form: Form, eps: float) -> float:
-    """Return a bound on the sum of the estimates. It may be infinite or NaN."""
+def crude_bound(norms: tuple[float, ...], steps: int, form: Form, eps: float) -> float:
+    """Return a bound on the sum of the estimates, from the `Norms`. It may be infinite or NaN."""
     F, H, W, K, noise, white, lowest, peak, size = norms
     if not lowest > 0 or form.inverts == "R" or form.order > 2:
         return math.inf
