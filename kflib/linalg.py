@@ -28,7 +28,7 @@ def stack(*parts: Array) -> Array:
 
 def block(*rows: list[Array]) -> Array:
     """Assemble a matrix from rows of blocks: ``block([A, B], [C, D])``."""
-    return np.concatenate([np.concatenate(row, axis=1) for row in rows])
+    return np.concatenate([np.concatenate(row, 1) for row in rows])
 
 
 def triangularize(A: Array) -> Array:

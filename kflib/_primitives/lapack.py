@@ -15,6 +15,8 @@ from scipy.linalg import lapack
 from .._precision import Array
 from .pivoting import POOR_PIVOT
 
+Shape = tuple[int, ...]
+
 _BLOCK = 16  # columns that a blocked QR takes at a time
 _BLOCKED_FROM = 6000  # entries. geqrf would not work in blocks until 128 columns
 _POOR_TAU = 1 + POOR_PIVOT
@@ -27,9 +29,12 @@ def _routine(name: str, dtype: np.dtype[Any]) -> Callable[..., Any]:
 
 
 @lru_cache(256)
-def _below_diagonal(shape: tuple[int, int]) -> Array:
+def _below_diagonal(shape: Shape) -> Array:
     """Return the places under the diagonal of a matrix that is stored by columns."""
-    return np.flatnonzero(np.tri(*shape, -1, dtype=bool).T)
+    rows, cols = shape
+    below = np.tri(rows, cols, -1, dtype=bool)
+    below[cols:] = False  # these rows are dropped
+    return np.flatnonzero(below.T)
 
 
 def _upper(packed: Array) -> Array:
@@ -38,22 +43,30 @@ def _upper(packed: Array) -> Array:
     return packed
 
 
-def _householder(A: Array) -> tuple[Array, Array]:
-    """Return T, and each reflector's tau: 1 + |pivot| / length, or 0 if none was needed."""
-    if A.size < _BLOCKED_FROM or min(A.shape) < _BLOCK:
-        packed, tau, _, _ = _routine("geqrf", A.dtype)(A)
-    else:
-        packed, blocks, _ = _routine("geqrt", A.dtype)(_BLOCK, A)
-        columns = np.arange(min(A.shape))
-        tau = blocks[columns % _BLOCK, columns]
-    return _upper(packed)[: len(tau)], tau
+def _blocked_qr(A: Array) -> tuple[Array, Array, None, int]:
+    """Call geqrt, and answer as geqrf does."""
+    packed, blocks, info = _routine("geqrt", A.dtype)(_BLOCK, A)
+    columns = np.arange(min(A.shape))
+    return packed, blocks[columns % _BLOCK, columns], None, info
 
 
-def _has_poor_pivot(tau: Array) -> bool:
-    for each in tau.tolist():  # quicker than any()
-        if 0 < each < _POOR_TAU:
-            return True
-    return False
+@lru_cache(256)
+def _qr_plan(shape: Shape, dtype: np.dtype[Any]) -> tuple[Callable[..., Any], Array, slice]:
+    """Return the routine for such a matrix, the places to clear, and the rows to keep."""
+    small = math.prod(shape) < _BLOCKED_FROM or min(shape) < _BLOCK
+    factor = _routine("geqrf", dtype) if small else _blocked_qr
+    return factor, _below_diagonal(shape), slice(min(shape))
+
+
+def _householder(A: Array) -> tuple[Array, bool]:
+    """Return T, and whether a pivot was poor."""
+    factor, below, top = _qr_plan(A.shape, A.dtype)
+    packed, taus, _, _ = factor(A)
+    packed.ravel("F")[below] = _ZERO
+    for tau in taus.tolist():  # 1 + |pivot| / length, or 0 if no reflector was needed
+        if 0.0 < tau < _POOR_TAU:
+            return packed[top], True
+    return packed[top], False
 
 
 def _nothing_cancelled(T: Array) -> bool:
@@ -73,8 +86,8 @@ def _in_pivot_order(A: Array) -> Array:
 
 def triangularize(A: Array) -> Array:
     """Factor A as it stands, and again with the rows in order if a pivot was poor."""
-    T, tau = _householder(A)
-    if not _has_poor_pivot(tau):
+    T, poor = _householder(A)
+    if not poor:
         return T
     if len(T) > _BLOCK and _nothing_cancelled(T):  # among many pivots, one is poor by chance
         return T

@@ -42,13 +42,13 @@ def norm(array: Array) -> float:
 def crude_bound(norms: tuple[float, ...], steps: int, form: Form, eps: float) -> float:
     """Return a bound on the sum of the estimates, from the `Norms`. It may be infinite or NaN."""
     F, H, W, K, noise, white, lowest, peak, size = norms
-    if not lowest > 0 or form.inverts == "R" or form.order > 2:
+    if not lowest > 0.0 or form.inverts == "R" or form.order > 2:
         return math.inf
-    amplification = (1 + F) * (W * H + (1 + K * H) / lowest)
+    amplification = (1.0 + F) * (W * H + (1.0 + K * H) / lowest)
     kappa, correlation = amplification * peak, W * noise
     spread = kappa if order(form) == 1 else kappa * kappa
     in_covariances = random_walk(steps) * (spread + correlation * correlation) + steps * kappa
-    return eps * ((1 + white) * in_covariances + amplification * size)
+    return eps * ((1.0 + white) * in_covariances + amplification * size)
 
 
 def screened(seen: Seen, steps: int, x0: Array, P0: Array, form: Form, eps: float) -> bool:
