@@ -45,7 +45,7 @@ class Arithmetic(NamedTuple):
 
 def frozen(array: Array) -> Array:
     """Make an array read-only, and return it."""
-    array.setflags(False)  # write=False, but quicker
+    array.setflags(write=False)
     return array
 
 
