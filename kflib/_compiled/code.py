@@ -121,7 +121,9 @@ class Chunk(NamedTuple):
 class Code:
     """A function that is being written."""
 
-    def __init__(self, function: ir.Function, dtype: np.dtype[Any], lanes: int) -> None:
+    def __init__(
+        self, function: ir.Function, dtype: np.dtype[Any], lanes: int, register_bytes: int
+    ) -> None:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.real = ir.FloatType() if dtype == np.float32 else ir.DoubleType()
         self.itemsize = dtype.itemsize
@@ -129,6 +131,7 @@ class Code:
         self.tiny = float(np.finfo(dtype).tiny)
         self.lanes = lanes
         self.width = chunk_width(lanes)
+        self.register_bytes = register_bytes  # a guide to speed, which never changes a result
         # Whoever lays out the function sets these three.
         self.arrays: list[ir.Value] = []
         self.runs: Index = 1

@@ -127,23 +127,30 @@ def _reflect_column(
 def _reflect_chunk(
     code: Code, A: View, notes: View, panel: Chunk, chunk: Chunk, last: Index
 ) -> None:
-    """Apply all of a panel's reflectors to a chunk of columns, with the sums held in registers."""
+    """Apply all of a panel's reflectors to a chunk of columns, with the sums held in registers.
+
+    Where a chunk takes several registers, eight sums would not fit, so they go four at a time.
+    """
+    together = 8 if chunk.width * code.itemsize <= code.register_bytes else 4
+    passes = [range(panel.width)[r : r + together] for r in range(0, panel.width, together)]
     products = [Variable(code.number(0, chunk.width)) for _ in range(panel.width)]
-    for i in code.range(panel.start, last):
-        entries = A[i, chunk]
-        for r, product in enumerate(products):
-            product.value = code.fma(A[i, panel.start + r], entries, product.value)
+    for reflectors in passes:
+        for i in code.range(panel.start, last):
+            entries = A[i, chunk]
+            for r in reflectors:
+                products[r].value = code.fma(A[i, panel.start + r], entries, products[r].value)
     weights: list[Value] = []
     for r, product in enumerate(products):
         weight = notes[panel.width, r] * product.value
         for s, earlier in enumerate(weights):
             weight = code.fma(notes[r, s], earlier, weight)
         weights.append(weight)
-    for i in code.range(panel.start, last):
-        entries = A[i, chunk]
-        for r, weight in enumerate(weights):
-            entries = code.fma(A[i, panel.start + r], weight, entries)
-        A[i, chunk] = entries
+    for reflectors in passes:
+        for i in code.range(panel.start, last):
+            entries = A[i, chunk]
+            for r in reflectors:
+                entries = code.fma(A[i, panel.start + r], weights[r], entries)
+            A[i, chunk] = entries
 
 
 def jacobi(code: Code, AVt: View, Vt: View) -> None:

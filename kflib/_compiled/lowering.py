@@ -30,11 +30,11 @@ def _data(code: Code, arrays: ir.Value, number: int, kind: ir.Type) -> ir.Value:
     return builder.bitcast(address, kind.as_pointer())
 
 
-def lower(program: Program) -> str:
+def lower(program: Program, register_bytes: int) -> str:
     """Return the text of ``run(arrays)``, which does a `Stretch` of the work."""
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_BYTES]), "run")
-    code = Code(function, program.dtype, program.lanes)
+    code = Code(function, program.dtype, program.lanes, register_bytes)
     code.arrays = [
         _data(code, function.args[0], number, INDEX if number == STRETCH else code.real)
         for number in range(program.arrays)

@@ -38,6 +38,12 @@ def _processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def _register_bytes() -> int:
+    """Return the size of this processor's vector registers."""
+    features = _processor()[1].split(",")
+    return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
+
+
 def _target() -> llvm.TargetMachine:
     name, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -67,7 +73,7 @@ def _optimize(module: llvm.ModuleRef, target: llvm.TargetMachine) -> None:
 
 def _compile(program: Program) -> bytes:
     target = _target()
-    module = llvm.parse_assembly(lower(program))
+    module = llvm.parse_assembly(lower(program, _register_bytes()))
     module.triple = target.triple
     module.data_layout = str(target.target_data)
     module.verify()

@@ -45,6 +45,20 @@ def test_long_stacks_are_factored_in_compiled_code(method):
     assert_allclose(found.x, kflib.filter(model, z, u=u, method="kf").x, atol=1e-8)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_size_of_the_registers_changes_no_bit(dtype, monkeypatch):
+    from kflib._compiled import machine
+
+    monkeypatch.setattr(machine, "_recall", lambda name: None)
+    monkeypatch.setattr(machine, "_remember", lambda name, compiled: None)
+    A, found = np.random.default_rng(0).normal(size=(45, 21)).astype(dtype), []
+    for size in 16, 64:
+        monkeypatch.setattr(machine, "_register_bytes", lambda size=size: size)
+        found.append(calling.compiled(linalg.triangularize, A)(A))
+    assert np.array_equal(*found)
+    assert_allclose(abs(found[0]), abs(np.linalg.qr(A, "r")), atol=100 * np.finfo(dtype).eps)
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (3, 20), (11, 30), (45, 21), (130, 50)])
 @pytest.mark.parametrize("compiled", [False, True])
 def test_triangularize_on_awkward_matrices(shape, compiled):

@@ -118,6 +118,6 @@ def test_single_precision_stays_single_and_nothing_is_reassociated(method):
         return carry, tuple(form.update(form.predict(P, A, A, noise), A, A, noise))
 
     program, _, _ = building.trace((step,), (), building.Slot((3, 3)), np.dtype("f4"), False, 1)
-    text = lower(program)
+    text = lower(program, register_bytes=32)
     assert re.search("fdiv .*float", text) and re.search("fmuladd.*f32", text)
     assert not re.search("double|fpext|reassoc|fast|contract", text)
