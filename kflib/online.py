@@ -231,7 +231,7 @@ class OnlineFilter:
         x = live.mean(now)[:, 0].astype(float)
         model = replace(self._setup.model, F=F, G=G, Q=Q, x0=x, P0=words)
         setup = self._setup._replace(model=model)
-        start = live.start(setup)._replace(predictions=now.predictions, loglik=now.loglik)
+        start = replace(live.start(setup), predictions=now.predictions, loglik=now.loglik)
         vigil = live_watch.begin(setup, start)
         return {"_setup": setup, "_live": start, "_vigil": vigil, "_mover": None, "_measurers": {}}
 

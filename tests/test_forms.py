@@ -59,3 +59,22 @@ def test_compiled_constants_are_rounded_to_the_working_precision():
     result = kflib.filter(L(), [1, 2, 3], method=form, precision="float32", engine="numba")
     assert result.x.dtype == np.float32
     assert_allclose(result.x[:, 0], [2 / 3, 3 / 2, 17 / 7], 1e-6)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda new: new._replace(scales=new.scales[:1]),
+        lambda new: new._replace(scales=linalg.stack(new.scales, new.scales)),
+        lambda new: new._replace(scales=new.whitener),
+        lambda new: new._replace(gain=new.gain.T),
+    ],
+)
+@pytest.mark.parametrize("P0", [np.eye(3), "diffuse"])
+def test_a_live_filter_refuses_an_update_of_the_wrong_shape(change, P0, engine):
+    model = kflib.Model(F=np.eye(3), H=np.eye(2, 3), Q=np.eye(3), R=np.eye(2), P0=P0)
+    form = replace(KF, update=lambda *arguments: change(KF.update(*arguments)))
+    live = kflib.OnlineFilter(model, method=form, engine=engine)
+    live.predict()
+    with pytest.raises(ValueError, match="method: .* wrong shape"):
+        live.update([1, 2])

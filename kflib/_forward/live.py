@@ -1,15 +1,16 @@
 """The forward pass one call at a time, for `OnlineFilter`.
 
 Nothing here changes its arguments: each call returns a new `Live`, so a failure loses nothing.
+Its records are classes with slots, which Python builds and reads faster than named tuples.
 """
 
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from contextvars import Context
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from .loop import begin, log_normalizers
 from .marginals import blank_rows, widened
 from .scan import factor_once
 from .setup import Setup
-from .step import Trace, corrected, covariance, kept, moved, variances
+from .step import Trace, check_trace, corrected, covariance, kept, moved, variances
 
 Matrices = dict[str, Array]  # by name, each of two dimensions
 Run = Callable[[Array, Tree, Tree], Tree]  # takes x, P and B u or z, and gives x, P and notes
@@ -37,7 +38,8 @@ _QUIET = Context()  # does the same for each step's own work, in a tenth of the 
 _QUIET.run(np.seterr, all="ignore")
 
 
-class Live(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Live:
     """Where a live filter stands."""
 
     x: Array  # (n, 1), behind the columns of a diffuse start
@@ -53,7 +55,8 @@ class Live(NamedTuple):
         return max(self.predictions - 1, 0)
 
 
-class Mover(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Mover:
     """F, G and Q, ready for any number of predictions."""
 
     run: Run
@@ -62,7 +65,8 @@ class Mover(NamedTuple):
     norm: float  # of F
 
 
-class Measurer(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Measurer:
     """H and R, ready for an update, or for any number with the same gaps if `plain`."""
 
     run: Run
@@ -84,7 +88,8 @@ class Measurer(NamedTuple):
 Measurement = tuple[Measurer, list[float]]
 
 
-class Found(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Found:
     """What an update found. The next update may overwrite these arrays."""
 
     white: Array  # these five as in `Trace`
@@ -100,8 +105,8 @@ class Found(NamedTuple):
 
     def trace(self, form: Form) -> Trace:
         """Put it as a step of `filter` would."""
-        white, scales, whitener, gain, var, x, P_pred, *_ = self
-        return Trace(x, white, scales, whitener, gain, variances(form, P_pred), var)
+        var_pred = variances(form, self.P_pred)
+        return Trace(self.x, self.white, self.scales, self.whitener, self.gain, var_pred, self.var)
 
 
 def _predict(form: Form, F: Array, G: Array, Q: Tree, x: Array, P: Tree, Bu: Tree) -> Tree:
@@ -113,8 +118,8 @@ def _update(form: Form, H: Array, R: Tree, x: Array, P: Tree, z: Array) -> Tree:
     e = z - H.dot(x)  # on small arrays, twice as quick as @
     new = form.update(P, e, H, R)
     x = corrected(form, x, new)
-    P, _, gain, whitener, scales = new
-    return x, P, (whitener.dot(e), scales, whitener, gain, variances(form, P))
+    white, var = new.whitener.dot(e), variances(form, new.P)
+    return x, new.P, (white, new.scales, new.whitener, new.gain, var)
 
 
 def _term(numbers: Arithmetic, white: Array, scales: Array, observed: int) -> tuple[Number, Number]:
@@ -162,7 +167,7 @@ def _with_start(setup: Setup, live: Live) -> Live:
     if not live.known or live.x.shape[1] > 1:
         return live
     x = np.concatenate([live.known.injection, live.x], axis=1)
-    return live._replace(x=x, P=diffuse.add_spread(setup, live.P, live.known.injection))
+    return replace(live, x=x, P=diffuse.add_spread(setup, live.P, live.known.injection))
 
 
 @_quietly
@@ -219,12 +224,10 @@ def _pushed(setup: Setup, live: Live, B: Array, u: Array) -> Array:
 
 def predict(setup: Setup, live: Live, mover: Mover, u: Array | None) -> tuple[Live, Array]:
     """Move one step on, with the input u of shape (d, 1). Also return the variances."""
-    run, given, B, _ = mover
-    Bu = None if B is None or u is None else _pushed(setup, live, B, u)
-    x, P, known, predictions, loglik, determined_by = live
-    x, P, var = _QUIET.copy().run(run, x, P, Bu)
-    after = Live(x, P, known, predictions + 1, loglik, determined_by)
-    return _moved_start(setup, after, given["F"]) if known else after, var
+    Bu = None if mover.B is None or u is None else _pushed(setup, live, mover.B, u)
+    x, P, var = _QUIET.copy().run(mover.run, live.x, live.P, Bu)
+    after = Live(x, P, live.known, live.predictions + 1, live.loglik, live.determined_by)
+    return _moved_start(setup, after, mover.given["F"]) if live.known else after, var
 
 
 @_quietly
@@ -233,7 +236,7 @@ def _moved_start(setup: Setup, live: Live, F: Array) -> Live:
     assert live.known
     if live.x.shape[1] == 1:
         return _with_start(setup, live)
-    return live._replace(known=live.known._replace(unseen=live.known.unseen.moved(F)))
+    return replace(live, known=live.known._replace(unseen=live.known.unseen.moved(F)))
 
 
 def update(setup: Setup, live: Live, measurer: Measurer, z: Array) -> tuple[Live, Found]:
@@ -242,10 +245,13 @@ def update(setup: Setup, live: Live, measurer: Measurer, z: Array) -> tuple[Live
         live = _with_start(setup, live)
         z = diffuse.with_columns(z, live.x.shape[1] - 1)
     x, P, (white, scales, whitener, gain, var) = _QUIET.copy().run(measurer.run, live.x, live.P, z)
+    if not live.loglik:  # as in `filter`, the first step shows whether a user's form is sound
+        trace = Trace(x, white, scales, whitener, gain, var, var)
+        check_trace(setup.form, trace, live.x, len(z))
     term, squares = _term(setup.arithmetic, white, scales, measurer.observed)
     found = Found(white, scales, whitener, gain, var, x, live.P, term, squares, measurer.observed)
     if live.known:
-        return _learn(setup, live._replace(x=x, P=P), measurer, found)
+        return _learn(setup, replace(live, x=x, P=P), measurer, found)
     return Live(x, P, None, live.predictions, live.loglik + term), found
 
 
@@ -260,11 +266,11 @@ def _learn(setup: Setup, live: Live, measurer: Measurer, found: Found) -> tuple[
     )
     term = share[0] - log_normalizers(setup.arithmetic, found.scales[None], observed)[0]
     freedom = measurer.observed - (before.size - unseen.size)
-    found = found._replace(loglik=term, squares=squares[0], freedom=freedom)
-    live = live._replace(known=known, loglik=live.loglik + term)
+    found = replace(found, loglik=term, squares=squares[0], freedom=freedom)
+    live = replace(live, known=known, loglik=live.loglik + term)
     if unseen.states().any():
         return live, found
-    live = live._replace(determined_by=live.determined_by or live.row + 1)
+    live = replace(live, determined_by=live.determined_by or live.row + 1)
     if diffuse.ready_to_fold(known, live.row + 1, live.determined_by):
         live = _restarted(live, *diffuse.fold(setup, known, live.x, live.P))
     return live, found
@@ -283,10 +289,10 @@ def mean(live: Live) -> Array:
 def with_mean(live: Live, x: Array) -> Live:
     """Replace the estimate, of shape (n, 1). Its covariance stays as it is."""
     if not live.known:
-        return live._replace(x=x)
+        return replace(live, x=x)
     d = live.x.shape[1] - 1
     given_start = x - live.x[:, :d] @ live.known.posterior.mean[:d]
-    return live._replace(x=np.concatenate([live.x[:, :d], given_start], axis=1))
+    return replace(live, x=np.concatenate([live.x[:, :d], given_start], axis=1))
 
 
 def with_covariance(setup: Setup, live: Live, P: Array) -> Live:

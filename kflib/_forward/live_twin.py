@@ -1,5 +1,6 @@
 """The twin of a live filter, which repeats its calls on NumPy. Nothing here changes in place."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class LiveTwin(NamedTuple):
     def assign_covariance(self, P: Array) -> "LiveTwin":
         """Repeat an assignment to P."""
         after = live.with_covariance(self.setup, self.now, self.setup.arithmetic.widened(P))
-        return self._replace(now=after._replace(P=after.P * TWIN_SCALE))
+        return self._replace(now=replace(after, P=after.P * TWIN_SCALE))
 
     def reading(self) -> Reading:
         """Return the reading after an update."""
@@ -78,7 +79,7 @@ def branch(setup: Setup, now: Live) -> LiveTwin:
         assert start.known
         injection, units = start.known.injection * TWIN_SCALE, start.known.units * TWIN_SCALE
         known = start.known._replace(injection=injection, units=units)
-        return LiveTwin(twin, start._replace(known=known))
+        return LiveTwin(twin, replace(start, known=known))
     S = twin.arithmetic.widened(kept(setup.form, now.P))
     S = S if setup.form.root else psd_factor(S)
-    return LiveTwin(twin, now._replace(x=_magnified(twin, now.x), P=S * TWIN_SCALE))
+    return LiveTwin(twin, replace(now, x=_magnified(twin, now.x), P=S * TWIN_SCALE))

@@ -7,6 +7,7 @@ Each function returns a new `Vigil`, so a call that raises changes nothing.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from . import live_twin
 from .live import Found, Live, Measurement, Measurer, Mover
 from .live_twin import LiveTwin
 from .setup import Setup
-from .step import Trace, check_trace, variances
+from .step import Trace, variances
 from .twin import circumstances, seen_of
 
 _RECALLED = 32  # calls that a new twin replays, and calm updates after which it is dropped
@@ -38,7 +39,8 @@ class Inquiry(NamedTuple):
     calm: int = 0  # updates in a row that gave no cause for concern
 
 
-class Vigil(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Vigil:
     """What the watch keeps of the calls so far."""
 
     recent: tuple[Call, ...]
@@ -79,14 +81,14 @@ def _noted(vigil: Vigil, call: Call) -> tuple[tuple[Call, ...], Inquiry | None]:
 def assigned_mean(vigil: Vigil, met: Live, x: Array) -> Vigil:
     """Note an assignment to x."""
     recent, inquiry = _noted(vigil, (met, LiveTwin.assign_mean, (x,)))
-    return vigil._replace(recent=recent, inquiry=inquiry)
+    return replace(vigil, recent=recent, inquiry=inquiry)
 
 
 def assigned_covariance(vigil: Vigil, met: Live, P: Array) -> Vigil:
     """Note an assignment to P, which wipes out the roundoff in the old one."""
     recent, inquiry = _noted(vigil, (met, LiveTwin.assign_covariance, (P,)))
     peaks = P.diagonal().astype(float).tolist()
-    return vigil._replace(recent=recent, inquiry=inquiry, peaks=peaks, peak=max(peaks))
+    return replace(vigil, recent=recent, inquiry=inquiry, peaks=peaks, peak=max(peaks))
 
 
 def predicted(
@@ -99,17 +101,16 @@ def predicted(
         case = Circumstances(setup.form, setup.arithmetic, setup.scale is not None)
         breakdown = _roundoff.trouble(met.predictions, case, cause)
         _roundoff.report(setup.form.name, [Verdict(breakdown)])
-    _, peaks, peak, latest, _, perfect, floors, floor = vigil
     recent, inquiry = _noted(vigil, (met, LiveTwin.predict, (mover, u)))
-    peaks = peaks.copy()
+    peaks, peak = vigil.peaks.copy(), vigil.peak
     for state, spread in enumerate(spreads):  # several times quicker than max()
         if spread > peaks[state]:
             peaks[state] = spread
         if spread > peak:
             peak = spread
-    if mover is not latest:
-        floors, floor = None, 0
-    return Vigil(recent, peaks, peak, mover, inquiry, perfect, floors, floor)
+    if mover is not vigil.mover:
+        return Vigil(recent, peaks, peak, mover, inquiry, vigil.perfect)
+    return Vigil(recent, peaks, peak, mover, inquiry, vigil.perfect, vigil.floors, vigil.floor)
 
 
 def _lowest(found: Found, floor: float) -> float:
@@ -128,15 +129,14 @@ def updated(
 ) -> Vigil:
     """Raise or warn of trouble in the update that led from ``met`` to ``now``."""
     recent, inquiry = _noted(vigil, (met, LiveTwin.update, measurement))
-    _, peaks, peak, mover, _, perfect, floors, floor = vigil
     measurer, steps = measurement[0], now.predictions or 1
-    perfect = perfect or measurer.perfect
-    vigil = Vigil(recent, peaks, peak, mover, inquiry, perfect, floors, floor)
+    peaks, mover, perfect = vigil.peaks, vigil.mover, vigil.perfect or measurer.perfect
+    vigil = Vigil(recent, peaks, vigil.peak, mover, inquiry, perfect, vigil.floors, vigil.floor)
 
     F, H, W, K = mover.norm if mover else 0, measurer.norm, norm(found.whitener), norm(found.gain)
     white = math.sqrt(abs(found.squares))
-    lowest = _lowest(found, floor)
-    spread = math.sqrt(len(peaks) * (max(peaks) if perfect else peak))
+    lowest = _lowest(found, vigil.floor)
+    spread = math.sqrt(len(peaks) * (max(peaks) if perfect else vigil.peak))
     size = math.hypot(*found.x[:, -1].tolist()) * (1 + steps / 16)
     norms = F, H, W, K, measurer.noise, white, lowest, spread, size
     bound = _roundoff.crude_bound(norms, steps, setup.form, setup.arithmetic.eps)
@@ -150,12 +150,11 @@ def _looked_into(
     setup: Setup, vigil: Vigil, norms: Norms, met: Live, measurer: Measurer, now: Live, found: Found
 ) -> Vigil:
     """Judge an update that the crude bound did not clear."""
-    recent, peaks, _, mover, inquiry, perfect, floors, _ = vigil
+    recent, inquiry, floors = vigil.recent, vigil.inquiry, vigil.floors
     steps, trace = now.row + 1, found.trace(setup.form)
-    check_trace(setup.form, trace, trace.x if met.known else met.x, len(measurer.given["H"]))
-    if floors is None or floors.perfect != perfect:
-        floors = _yardstick(setup, mover, perfect)
-    vigil = vigil._replace(floors=floors, floor=float(floors.floor().min()))
+    if floors is None or floors.perfect != vigil.perfect:
+        floors = _yardstick(setup, vigil.mover, vigil.perfect)
+    vigil = replace(vigil, floors=floors, floor=float(floors.floor().min()))
     cleared = not met.known and _cleared(setup, norms, trace, floors, steps)
     if cleared and not inquiry:
         return vigil
@@ -218,7 +217,8 @@ def _carried_on(vigil: Vigil, inquiry: Inquiry, calm: bool, var_pred: Array) -> 
     """Decide whether the twin stays. Now and then forget the peak, whose cost it shows by then."""
     spreads = abs(var_pred).astype(float).tolist()
     inquiry = inquiry._replace(calm=inquiry.calm + 1 if calm else 0)
-    return vigil._replace(
+    return replace(
+        vigil,
         peaks=list(map(max, vigil.peaks, spreads)),
         peak=max(vigil.peak if inquiry.updates % _RECALLED else 0, *spreads),
         inquiry=inquiry if inquiry.calm < _RECALLED else None,

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
+from numpy import ndarray
 
 from .._precision import Array
 from . import lapack, textbook
@@ -24,7 +25,7 @@ class Primitives(Protocol):
 def primitives_for(*arrays: Array) -> Primitives:
     """Return the algorithms for these arrays. One that is not NumPy's names its ``primitives``."""
     for array in arrays:
-        if not isinstance(array, np.ndarray):
+        if not isinstance(array, ndarray):
             return array.primitives
         if array.dtype.hasobject:
             return textbook
