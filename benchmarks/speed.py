@@ -134,7 +134,7 @@ def online_with_matrices() -> tuple[dict, float]:
 
 
 def online() -> tuple[dict, float]:
-    z = measurements(SMALL, 2000)
+    z = measurements(SMALL, 500)  # so that the slowest entrant gets as many rounds as the rest
 
     def run(engine):
         live, means = kflib.OnlineFilter(SMALL, method="sr-kf", engine=engine), []
